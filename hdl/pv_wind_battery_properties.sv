@@ -121,7 +121,7 @@ module pv_wind_battery_monitor (
   wire x;  // x_now, once a change has lasted 200 ms
   wire y_now;  // p_wind > p_load + 20 W, until p_wind <= p_load
   wire y;  // y_now, once a change has lasted 200 ms
-  // (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load)), until p_pv + p_wind <= p_load
+  // (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_load >= p_pv + p_wind)), until p_load >= p_pv + p_wind
   wire z_now;
   wire z;  // z_now, once a change has lasted 200 ms
   wire a_now;  // soc > 22 %, until soc <= 20 %
@@ -133,21 +133,21 @@ module pv_wind_battery_monitor (
   wire p_pv_plus_p_wind_gt_p_load;  // at the last sample, p_pv + p_wind > p_load
   wire soc_gt_200;  // at the last sample, soc > 200
   wire clear_was_low;  // clear was low in the last cycle
-  wire p3_s1_was;
   wire p3_was_tripped;
+  wire p3_s1_was;
   wire p3_s5_was;
-  wire p4_s2_was;
   wire p4_was_tripped;
+  wire p4_s2_was;
   wire p4_s6_was;
-  wire p5_s4_was;
   wire p5_was_tripped;
+  wire p5_s4_was;
   wire p5_s5_was;
   wire p5_s6_was;
-  wire p6_s5_was;
   wire p6_was_tripped;
+  wire p6_s5_was;
   wire p6_s6_was;
-  wire p7_s1_was;
   wire p7_was_tripped;
+  wire p7_s1_was;
   wire p7_s2_was;
   wire p7_s3_was;
   wire p7_s4_was;
@@ -657,12 +657,14 @@ module pv_wind_battery_monitor (
   wire p10_bad = ~(term_122 | term_123 | term_124 | term_125 | term_126 | (~z & ~a) | term_127 | (~z & a))
       & sampled;
   wire p11_bad = ~term_74 & ~(rst | trip | p11_was_tripped) & (state == state_after) & p11_watch_at_83;
-  wire term_129 = s1_after | s2_after | s3_after | s4_after | s5_after | s6_after;
   wire p12_watch_at_20 = p12_watch[4] & (|p12_watch[3:2]);
   wire p12_watch_at_19 = p12_watch[4] & ((|p12_watch[3:2]) | (p12_watch[1] & p12_watch[0]));
-  wire p12_bad = term_6 & ~((rst | trip | p12_was_tripped) & ~term_129)
+  wire p12_bad = term_6 & ~((rst | trip | p12_was_tripped)
+      & ~(s1_after | s2_after | s3_after | s4_after | s5_after | s6_after))
       & ~(p12_watch_at_21 | (p12_watch_at_20 & (p12_on_tick | tick)) | (p12_watch_at_19 & p12_on_tick & tick));
-  wire p13_bad = ((rst | trip | p13_was_tripped) & term_129) | (p13_was_tripped ^ tripped);
+  wire term_129 = rst | trip | p13_was_tripped;
+  wire p13_bad = (term_129 & s1_after) | (term_129 & s2_after) | (term_129 & s3_after) | (term_129 & s4_after)
+      | (term_129 & s5_after) | (term_129 & s6_after) | (p13_was_tripped ^ tripped);
   wire p13_trigger = p13_was_tripped;
   wire p14_bad = ~sample & ~(rst | trip | p14_was_tripped) & ~term_74 & term_75 & p14_watch_at_11;
   wire p15_watch_at_2000 = (&p15_watch[10:6]) & (|p15_watch[5:4]);
@@ -677,7 +679,8 @@ module pv_wind_battery_monitor (
   wire p16_trigger = stale;
   wire p17_watch_at_20 = p17_watch[4] & (|p17_watch[3:2]);
   wire p17_watch_at_19 = p17_watch[4] & ((|p17_watch[3:2]) | (p17_watch[1] & p17_watch[0]));
-  wire p17_bad = term_6 & ~((rst | trip | p17_was_tripped) & ~term_129)
+  wire p17_bad = term_6 & ~((rst | trip | p17_was_tripped)
+      & ~(s1_after | s2_after | s3_after | s4_after | s5_after | s6_after))
       & ~(p17_watch_at_21 | (p17_watch_at_20 & (p17_on_tick | tick)) | (p17_watch_at_19 & p17_on_tick & tick));
   wire p18_bad = term_76 & term_77 & ~(rst | trip | p18_was_tripped) & p18_watch_2_at_200;
   wire p18_trigger = ~(rst | trip | p18_was_tripped);
@@ -761,21 +764,21 @@ module pv_wind_battery_monitor (
   wire p_pv_plus_p_wind_gt_p_load_next = sample ? was_p_pv_plus_p_wind_over_p_load : p_pv_plus_p_wind_gt_p_load;
   wire soc_gt_200_next = sample ? was_soc_over_200 : soc_gt_200;
   wire clear_was_low_next = ~clear;
-  wire p3_s1_was_next = s1;
   wire p3_was_tripped_next = trip | (p3_was_tripped & ~(clear & clear_was_low));
+  wire p3_s1_was_next = s1;
   wire p3_s5_was_next = s5;
-  wire p4_s2_was_next = s2;
   wire p4_was_tripped_next = trip | (p4_was_tripped & ~(clear & clear_was_low));
+  wire p4_s2_was_next = s2;
   wire p4_s6_was_next = s6;
-  wire p5_s4_was_next = s4;
   wire p5_was_tripped_next = trip | (p5_was_tripped & ~(clear & clear_was_low));
+  wire p5_s4_was_next = s4;
   wire p5_s5_was_next = s5;
   wire p5_s6_was_next = s6;
-  wire p6_s5_was_next = s5;
   wire p6_was_tripped_next = trip | (p6_was_tripped & ~(clear & clear_was_low));
+  wire p6_s5_was_next = s5;
   wire p6_s6_was_next = s6;
-  wire p7_s1_was_next = s1;
   wire p7_was_tripped_next = trip | (p7_was_tripped & ~(clear & clear_was_low));
+  wire p7_s1_was_next = s1;
   wire p7_s2_was_next = s2;
   wire p7_s3_was_next = s3;
   wire p7_s4_was_next = s4;
@@ -1175,13 +1178,13 @@ module pv_wind_battery_monitor (
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
   reg [180:0] flops;
   assign {sampled, x_now, x, y_now, y, z_now, z, a_now, a, b_now, b, p_pv_gt_p_load, p_wind_gt_p_load,
-      p_pv_plus_p_wind_gt_p_load, soc_gt_200, clear_was_low, p3_s1_was, p3_was_tripped, p3_s5_was, p4_s2_was,
-      p4_was_tripped, p4_s6_was, p5_s4_was, p5_was_tripped, p5_s5_was, p5_s6_was, p6_s5_was, p6_was_tripped,
-      p6_s6_was, p7_s1_was, p7_was_tripped, p7_s2_was, p7_s3_was, p7_s4_was, p8_was_tripped, p8_starting,
-      p11_was_tripped, p12_was_tripped, p12_on_tick, p13_was_tripped, p14_was_tripped, p15_was_tripped, p15_on_tick,
-      p16_was_tripped, p17_was_tripped, p17_on_tick, p18_on_tick, p18_s1_contact, p18_s2_contact, p18_s3_contact,
-      p18_s4_contact, p18_was_tripped, p19_on_tick, p19_s1_contact, p19_s2_contact, p19_s3_contact, p19_was_tripped,
-      p20_on_tick, p20_s1_contact, p20_s2_contact, p20_s3_contact, p20_s4_contact, p20_s5_contact, p20_s6_contact,
+      p_pv_plus_p_wind_gt_p_load, soc_gt_200, clear_was_low, p3_was_tripped, p3_s1_was, p3_s5_was, p4_was_tripped,
+      p4_s2_was, p4_s6_was, p5_was_tripped, p5_s4_was, p5_s5_was, p5_s6_was, p6_was_tripped, p6_s5_was, p6_s6_was,
+      p7_was_tripped, p7_s1_was, p7_s2_was, p7_s3_was, p7_s4_was, p8_was_tripped, p8_starting, p11_was_tripped,
+      p12_was_tripped, p12_on_tick, p13_was_tripped, p14_was_tripped, p15_was_tripped, p15_on_tick, p16_was_tripped,
+      p17_was_tripped, p17_on_tick, p18_on_tick, p18_s1_contact, p18_s2_contact, p18_s3_contact, p18_s4_contact,
+      p18_was_tripped, p19_on_tick, p19_s1_contact, p19_s2_contact, p19_s3_contact, p19_was_tripped, p20_on_tick,
+      p20_s1_contact, p20_s2_contact, p20_s3_contact, p20_s4_contact, p20_s5_contact, p20_s6_contact,
       p20_was_tripped, p20_seen_p_pv_gt_p_load_plus_20, p20_seen_p_pv_plus_p_wind_gt_p_load_plus_20,
       p20_seen_p_wind_gt_p_load_plus_20, p20_seen_soc_gt_220, p20_seen_soc_gt_780, p20_seen_soc_gt_800, p21_on_tick,
       p21_s3_contact, p21_seen_soc_gt_800, p21_was_tripped, p21_seen_p_pv_gt_p_load_plus_20,
@@ -1213,10 +1216,10 @@ module pv_wind_battery_monitor (
       p31_closings_7, p31_closings_8, p31_closings_9, p31_closings_10} = flops;
   wire [180:0] flops_next = rst ? flops_at_reset : {sampled_next, x_now_next, x_next, y_now_next, y_next,
       z_now_next, z_next, a_now_next, a_next, b_now_next, b_next, p_pv_gt_p_load_next, p_wind_gt_p_load_next,
-      p_pv_plus_p_wind_gt_p_load_next, soc_gt_200_next, clear_was_low_next, p3_s1_was_next, p3_was_tripped_next,
-      p3_s5_was_next, p4_s2_was_next, p4_was_tripped_next, p4_s6_was_next, p5_s4_was_next, p5_was_tripped_next,
-      p5_s5_was_next, p5_s6_was_next, p6_s5_was_next, p6_was_tripped_next, p6_s6_was_next, p7_s1_was_next,
-      p7_was_tripped_next, p7_s2_was_next, p7_s3_was_next, p7_s4_was_next, p8_was_tripped_next, p8_starting_next,
+      p_pv_plus_p_wind_gt_p_load_next, soc_gt_200_next, clear_was_low_next, p3_was_tripped_next, p3_s1_was_next,
+      p3_s5_was_next, p4_was_tripped_next, p4_s2_was_next, p4_s6_was_next, p5_was_tripped_next, p5_s4_was_next,
+      p5_s5_was_next, p5_s6_was_next, p6_was_tripped_next, p6_s5_was_next, p6_s6_was_next, p7_was_tripped_next,
+      p7_s1_was_next, p7_s2_was_next, p7_s3_was_next, p7_s4_was_next, p8_was_tripped_next, p8_starting_next,
       p11_was_tripped_next, p12_was_tripped_next, p12_on_tick_next, p13_was_tripped_next, p14_was_tripped_next,
       p15_was_tripped_next, p15_on_tick_next, p16_was_tripped_next, p17_was_tripped_next, p17_on_tick_next,
       p18_on_tick_next, p18_s1_contact_next, p18_s2_contact_next, p18_s3_contact_next, p18_s4_contact_next,
@@ -1385,15 +1388,15 @@ module pv_wind_battery_monitor (
     p18_a_deficit_is_covered_in_time: assert (!p18_bad);
     p18_a_deficit_is_covered_in_time_occurs: cover (p18_trigger);
     // p19, 'the battery is not discharged at its floor': never for more than 200 ms at a stretch: (soc <= 20 %) and
-    // s3 and not ((s1 and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_pv + p_wind <=
-    // p_load)))
+    // s3 and not ((s1 and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_load >= p_pv +
+    // p_wind)))
     p19_the_battery_is_not_discharged_at_its_floor: assert (!p19_bad);
     p19_the_battery_is_not_discharged_at_its_floor_occurs: cover (p19_trigger);
     // p20, 'steady inputs settle': once fresh samples have been steady for 3 s, no state or switch changes
     p20_steady_inputs_settle: assert (!p20_bad);
     p20_steady_inputs_settle_occurs: cover (p20_trigger);
-    // p21, 'the battery is not charged at its ceiling': once fresh samples with (soc > 80 %) and not (p_pv + p_wind
-    // <= p_load) have been steady for 3 s: not s3
+    // p21, 'the battery is not charged at its ceiling': once fresh samples with (soc > 80 %) and not (p_load >= p_pv
+    // + p_wind) have been steady for 3 s: not s3
     p21_the_battery_is_not_charged_at_its_ceiling: assert (!p21_bad);
     p21_the_battery_is_not_charged_at_its_ceiling_occurs: cover (p21_trigger);
     // p22, 'the grid is used only in deficit': once fresh samples with p_pv + p_wind > p_load + 20 W have been
@@ -1416,8 +1419,8 @@ module pv_wind_battery_monitor (
     p26_pv_is_exported_when_only_wind_covers_the_load: assert (!p26_bad);
     p26_pv_is_exported_when_only_wind_covers_the_load_occurs: cover (p26_trigger);
     // p27, 'a source is exported only while the other covers the load': once fresh samples with s5 or s6 have been
-    // steady for 3 s: (s1 and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_pv + p_wind <=
-    // p_load))
+    // steady for 3 s: (s1 and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_load >= p_pv +
+    // p_wind))
     p27_a_source_is_exported_only_while_the_other_covers_the_loa: assert (!p27_bad);
     p27_a_source_is_exported_only_while_the_other_covers_the_loa_occurs: cover (p27_trigger);
     // p28, 'without samples the grid supplies': once not sample has lasted 3.2 s: s1 and s2 and s4

@@ -221,9 +221,9 @@ module standalone_pv_monitor (
   wire term_17 = p12_load_follows ? load_after : term_16;
   wire term_18 = rst ? 1'b0 : term_17;
   wire term_19 = (~v_cell_gt_1849 & ~i_pv_gt_i_load_minus_1) | stale;
-  wire term_20 = ~(state == pv_off) & (state_after == pv_off);
-  wire term_21 = ~(state == load_off) & (state_after == load_off);
-  wire term_22 = ~(state == normal) & (state_after == normal);
+  wire term_20 = ~(state == pv_off) & (state_after == 2'd1);
+  wire term_21 = ~(state == load_off) & (state_after == 2'd2);
+  wire term_22 = ~(state == normal) & (state_after == 2'd0);
   wire p18_watch_at_1 = |p18_watch;
   wire term_23 = p18_watch_at_2 | (p18_watch_at_1 & (p18_on_tick | tick)) | (p18_on_tick & tick);
   wire term_24 = term_23 ? pv : p18_pv_contact;
@@ -261,17 +261,18 @@ module standalone_pv_monitor (
   wire p3_bad = ((pv ^ pv_after) | (load ^ load_after))
       & ~((rst | trip | p3_was_tripped) & ~(pv_after | load_after))
       & ~(p3_watch_at_2 | (p3_watch_at_1 & (p3_on_tick | tick)) | (p3_on_tick & tick));
-  wire p4_bad = ((rst | trip | p4_was_tripped) & (pv_after | load_after)) | (p4_was_tripped ^ tripped);
+  wire term_41 = rst | trip | p4_was_tripped;
+  wire p4_bad = (term_41 & pv_after) | (term_41 & load_after) | (p4_was_tripped ^ tripped);
   wire p4_trigger = p4_was_tripped;
   wire p5_watch_at_600 = p5_watch[9] & ((|p5_watch[8:7])
       | (p5_watch[6] & (p5_watch[5] | (p5_watch[4] & p5_watch[3]))));
   wire p5_watch_at_599 = p5_watch[9] & ((|p5_watch[8:7])
       | (p5_watch[6] & (p5_watch[5] | (p5_watch[4] & (p5_watch[3] | ((&p5_watch[2:1]) & p5_watch[0]))))));
-  wire term_41 = ~((p5_watch_at_601 | (p5_watch_at_600 & (p5_on_tick | tick))
+  wire term_42 = ~((p5_watch_at_601 | (p5_watch_at_600 & (p5_on_tick | tick))
       | (p5_watch_at_599 & p5_on_tick & tick)) & term_38);
   wire p5_bad = ~(state == state_after) & ~(rst | trip | p5_was_tripped | stale)
-      & (((state == normal) & term_41) | ((state == pv_off) & term_41) | ((state == load_off) & term_41)
-      | ((state == isolated) & term_41));
+      & (((state == normal) & term_42) | ((state == pv_off) & term_42) | ((state == load_off) & term_42)
+      | ((state == isolated) & term_42));
   wire p6_bad = stale & ~(rst | trip | p6_was_tripped) & p6_watch_at_5 & ~term_37;
   wire p6_trigger = stale;
   wire p7_bad = v_cell_gt_2500 & i_pv_gt_i_load & ~stale & sampled & ~(rst | trip | p7_was_tripped)
@@ -288,11 +289,11 @@ module standalone_pv_monitor (
   wire p10_bad = v_cell_gt_2100 & ~stale & sampled & ~(rst | trip | p10_was_tripped) & p10_watch_2_at_1812
       & ~p10_load_contact;
   wire p10_trigger = v_cell_gt_2100 & ~stale & sampled & ~(rst | trip | p10_was_tripped) & p10_watch_2_at_1812;
-  wire term_42 = ~(~((v_cell_gt_2500 & i_pv_gt_i_load) | stale) & sampled);
-  wire term_43 = rst ? 1'b0 : term;
-  wire term_44 = rst ? 1'b0 : term_2;
-  wire term_45 = rst ? 1'b0 : (sampled | sample);
-  wire term_46 = term_42 | ~(~((term_43 & term_44) | stale_after) & term_45) | p11_excused;
+  wire term_43 = ~(~((v_cell_gt_2500 & i_pv_gt_i_load) | stale) & sampled);
+  wire term_44 = rst ? 1'b0 : term;
+  wire term_45 = rst ? 1'b0 : term_2;
+  wire term_46 = rst ? 1'b0 : (sampled | sample);
+  wire term_47 = term_43 | ~(~((term_44 & term_45) | stale_after) & term_46) | p11_excused;
   wire p11_watch_2_at_864000 = (&p11_watch_2[19:18])
       & (p11_watch_2[17] | (p11_watch_2[16] & ((|p11_watch_2[15:14])
       | (p11_watch_2[13] & (p11_watch_2[12] | ((&p11_watch_2[11:9]) & p11_watch_2[8]))))));
@@ -300,14 +301,14 @@ module standalone_pv_monitor (
       & (p11_watch_2[17] | (p11_watch_2[16] & ((|p11_watch_2[15:14])
       | (p11_watch_2[13] & (p11_watch_2[12] | ((&p11_watch_2[11:9])
       & (p11_watch_2[8] | ((&p11_watch_2[7:1]) & p11_watch_2[0]))))))));
-  wire p11_bad = p11_pv_contact & ~term_14 & ~(rst | trip | p11_was_tripped) & ~p11_was_stopped & ~term_46
+  wire p11_bad = p11_pv_contact & ~term_14 & ~(rst | trip | p11_was_tripped) & ~p11_was_stopped & ~term_47
       & ~(p11_watch_2_at_864001 | (p11_watch_2_at_864000 & (p11_on_tick_2 | tick))
       | (p11_watch_2_at_863999 & p11_on_tick_2 & tick));
-  wire p11_trigger = p11_pv_contact & ~(rst | trip | p11_was_tripped) & ~p11_was_stopped & ~term_46;
-  wire term_47 = rst ? 1'b0 : term_4;
-  wire term_48 = rst ? 1'b0 : term_5;
-  wire term_49 = ~(~((~term_47 & ~term_48) | stale_after) & term_45);
-  wire term_50 = ~(~(~term_19 & sampled) | term_49 | p12_excused);
+  wire p11_trigger = p11_pv_contact & ~(rst | trip | p11_was_tripped) & ~p11_was_stopped & ~term_47;
+  wire term_48 = rst ? 1'b0 : term_4;
+  wire term_49 = rst ? 1'b0 : term_5;
+  wire term_50 = ~(~((~term_48 & ~term_49) | stale_after) & term_46);
+  wire term_51 = ~(~(~term_19 & sampled) | term_50 | p12_excused);
   wire p12_watch_2_at_864000 = (&p12_watch_2[19:18])
       & (p12_watch_2[17] | (p12_watch_2[16] & ((|p12_watch_2[15:14])
       | (p12_watch_2[13] & (p12_watch_2[12] | ((&p12_watch_2[11:9]) & p12_watch_2[8]))))));
@@ -315,13 +316,13 @@ module standalone_pv_monitor (
       & (p12_watch_2[17] | (p12_watch_2[16] & ((|p12_watch_2[15:14])
       | (p12_watch_2[13] & (p12_watch_2[12] | ((&p12_watch_2[11:9])
       & (p12_watch_2[8] | ((&p12_watch_2[7:1]) & p12_watch_2[0]))))))));
-  wire p12_bad = p12_load_contact & ~term_18 & ~(rst | trip | p12_was_tripped) & ~p12_was_stopped & term_50
+  wire p12_bad = p12_load_contact & ~term_18 & ~(rst | trip | p12_was_tripped) & ~p12_was_stopped & term_51
       & ~(p12_watch_2_at_864001 | (p12_watch_2_at_864000 & (p12_on_tick_2 | tick))
       | (p12_watch_2_at_863999 & p12_on_tick_2 & tick));
-  wire p12_trigger = p12_load_contact & ~(rst | trip | p12_was_tripped) & ~p12_was_stopped & term_50;
-  wire term_51 = ~(~(~v_cell_gt_2249 | stale) & sampled);
-  wire term_52 = rst ? 1'b0 : term_3;
-  wire term_53 = term_51 | ~(~(~term_52 | stale_after) & term_45) | p13_excused;
+  wire p12_trigger = p12_load_contact & ~(rst | trip | p12_was_tripped) & ~p12_was_stopped & term_51;
+  wire term_52 = ~(~(~v_cell_gt_2249 | stale) & sampled);
+  wire term_53 = rst ? 1'b0 : term_3;
+  wire term_54 = term_52 | ~(~(~term_53 | stale_after) & term_46) | p13_excused;
   wire p13_watch_at_864000 = (&p13_watch[19:18])
       & (p13_watch[17] | (p13_watch[16] & ((|p13_watch[15:14])
       | (p13_watch[13] & (p13_watch[12] | ((&p13_watch[11:9]) & p13_watch[8]))))));
@@ -329,12 +330,12 @@ module standalone_pv_monitor (
       & (p13_watch[17] | (p13_watch[16] & ((|p13_watch[15:14])
       | (p13_watch[13] & (p13_watch[12] | ((&p13_watch[11:9])
       & (p13_watch[8] | ((&p13_watch[7:1]) & p13_watch[0]))))))));
-  wire p13_bad = (state == pv_off) & ~(state_after == pv_off) & ~(rst | trip | p13_was_tripped) & ~term_53
+  wire p13_bad = (state == pv_off) & ~(state_after == 2'd1) & ~(rst | trip | p13_was_tripped) & ~term_54
       & ~(p13_watch_at_864001 | (p13_watch_at_864000 & (p13_on_tick | tick))
       | (p13_watch_at_863999 & p13_on_tick & tick));
-  wire p13_trigger = (state == pv_off) & ~(rst | trip | p13_was_tripped) & ~term_53;
-  wire term_54 = rst ? 1'b0 : term_6;
-  wire term_55 = ~(~(v_cell_gt_2100 | stale) & sampled) | ~(~(term_54 | stale_after) & term_45) | p14_excused;
+  wire p13_trigger = (state == pv_off) & ~(rst | trip | p13_was_tripped) & ~term_54;
+  wire term_55 = rst ? 1'b0 : term_6;
+  wire term_56 = ~(~(v_cell_gt_2100 | stale) & sampled) | ~(~(term_55 | stale_after) & term_46) | p14_excused;
   wire p14_watch_at_864000 = (&p14_watch[19:18])
       & (p14_watch[17] | (p14_watch[16] & ((|p14_watch[15:14])
       | (p14_watch[13] & (p14_watch[12] | ((&p14_watch[11:9]) & p14_watch[8]))))));
@@ -342,15 +343,15 @@ module standalone_pv_monitor (
       & (p14_watch[17] | (p14_watch[16] & ((|p14_watch[15:14])
       | (p14_watch[13] & (p14_watch[12] | ((&p14_watch[11:9])
       & (p14_watch[8] | ((&p14_watch[7:1]) & p14_watch[0]))))))));
-  wire p14_bad = (state == load_off) & ~(state_after == load_off) & ~(rst | trip | p14_was_tripped) & ~term_55
+  wire p14_bad = (state == load_off) & ~(state_after == 2'd2) & ~(rst | trip | p14_was_tripped) & ~term_56
       & ~(p14_watch_at_864001 | (p14_watch_at_864000 & (p14_on_tick | tick))
       | (p14_watch_at_863999 & p14_on_tick & tick));
-  wire p14_trigger = (state == load_off) & ~(rst | trip | p14_was_tripped) & ~term_55;
+  wire p14_trigger = (state == load_off) & ~(rst | trip | p14_was_tripped) & ~term_56;
   wire p15_watch_at_600 = p15_watch[9] & ((|p15_watch[8:7])
       | (p15_watch[6] & (p15_watch[5] | (p15_watch[4] & p15_watch[3]))));
   wire p15_watch_at_599 = p15_watch[9] & ((|p15_watch[8:7])
       | (p15_watch[6] & (p15_watch[5] | (p15_watch[4] & (p15_watch[3] | ((&p15_watch[2:1]) & p15_watch[0]))))));
-  wire p15_bad = (state == normal) & ~(state_after == normal) & ~(rst | trip | p15_was_tripped)
+  wire p15_bad = (state == normal) & ~(state_after == 2'd0) & ~(rst | trip | p15_was_tripped)
       & ~(stale | stale_after | p15_excused) & ~(p15_watch_at_601 | (p15_watch_at_600 & (p15_on_tick | tick))
       | (p15_watch_at_599 & p15_on_tick & tick));
   wire p15_trigger = (state == normal) & ~(rst | trip | p15_was_tripped) & ~(stale | stale_after | p15_excused);
@@ -358,7 +359,7 @@ module standalone_pv_monitor (
       | (p16_watch[6] & (p16_watch[5] | (p16_watch[4] & p16_watch[3]))));
   wire p16_watch_at_599 = p16_watch[9] & ((|p16_watch[8:7])
       | (p16_watch[6] & (p16_watch[5] | (p16_watch[4] & (p16_watch[3] | ((&p16_watch[2:1]) & p16_watch[0]))))));
-  wire p16_bad = (state == pv_off) & ~(state_after == pv_off) & ~(rst | trip | p16_was_tripped)
+  wire p16_bad = (state == pv_off) & ~(state_after == 2'd1) & ~(rst | trip | p16_was_tripped)
       & ~(stale | stale_after | p16_excused) & ~(p16_watch_at_601 | (p16_watch_at_600 & (p16_on_tick | tick))
       | (p16_watch_at_599 & p16_on_tick & tick));
   wire p16_trigger = (state == pv_off) & ~(rst | trip | p16_was_tripped) & ~(stale | stale_after | p16_excused);
@@ -366,7 +367,7 @@ module standalone_pv_monitor (
       | (p17_watch[6] & (p17_watch[5] | (p17_watch[4] & p17_watch[3]))));
   wire p17_watch_at_599 = p17_watch[9] & ((|p17_watch[8:7])
       | (p17_watch[6] & (p17_watch[5] | (p17_watch[4] & (p17_watch[3] | ((&p17_watch[2:1]) & p17_watch[0]))))));
-  wire p17_bad = (state == load_off) & ~(state_after == load_off) & ~(rst | trip | p17_was_tripped)
+  wire p17_bad = (state == load_off) & ~(state_after == 2'd2) & ~(rst | trip | p17_was_tripped)
       & ~(stale | stale_after | p17_excused) & ~(p17_watch_at_601 | (p17_watch_at_600 & (p17_on_tick | tick))
       | (p17_watch_at_599 & p17_on_tick & tick));
   wire p17_trigger = (state == load_off) & ~(rst | trip | p17_was_tripped) & ~(stale | stale_after | p17_excused);
@@ -378,10 +379,10 @@ module standalone_pv_monitor (
   wire p19_bad = ~stale & stale_after & ~(rst | trip | p19_was_tripped) & ~p19_excused
       & ~(p19_watch_at_30 | (p19_watch_at_29 & (p19_on_tick | tick)) | (p19_watch_at_28 & p19_on_tick & tick));
   wire p19_trigger = ~stale & ~(rst | trip | p19_was_tripped) & ~p19_excused;
-  wire term_56 = rst ? 1'b0 : term_28;
-  wire term_57 = rst ? 1'b0 : term_30;
+  wire term_57 = rst ? 1'b0 : term_28;
+  wire term_58 = rst ? 1'b0 : term_30;
   wire p20_bad = ~term_39 & p20_watch_2_at_1812
-      & ((pv ^ pv_after) | (load ^ load_after) | (p20_pv_contact ^ term_56) | (p20_load_contact ^ term_57)
+      & ((pv ^ pv_after) | (load ^ load_after) | (p20_pv_contact ^ term_57) | (p20_load_contact ^ term_58)
       | ~(state == state_after));
   wire p20_trigger = ~term_39 & p20_watch_2_at_1812;
   wire p21_bad = ~p21_start & term_35 & p21_stretch & ~(state == state_after) & p21_changes_2;

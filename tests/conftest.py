@@ -94,6 +94,127 @@ def make_random_spec(seed, timed=None, properties=0, scale=1):
     return spec_of(ems)
 
 
+def make_random_site(seed, properties=0, scale=1):
+    """The same for the rest of the language: machines, counters, timers, settings, delays, set points and feedback."""
+    dice = Dice(seed)
+    timed = dice.chance(0.9)
+
+    def time(most, least=0):
+        return dice.randint(least, most) * scale * ms if timed else 0
+
+    ems = Controller(f"site_{seed}", tick=1 * ms if timed else None, dead_time=time(2), ordered=True)
+    u, button = ems.input("u", min=dice.choice([0, -1]) * W, max=3 * W, step=1 * W), ems.flag("button")
+    level = ems.setting("level", 1 * W, min=0, max=2 * W, step=1 * W) if dice.chance(0.4) else 1 * W
+    sensed = [lambda: button, lambda: u > level]
+    waits = [lambda: time(3, 1)]
+    if timed and dice.chance(0.5):
+        step = dice.choice([1, 2]) * scale * ms
+        wait = ems.setting("pause", step, min=dice.choice([0, 1]) * step, max=2 * step, step=step)
+        waits += [lambda: wait] * 2
+    if dice.chance(0.3):
+        filtered = ems.condition("c", u > 1 * W, hysteresis=level, debounce=dice.choice(waits)())
+        sensed.append(lambda: filtered)
+    first = dice.chance(0.3)
+    machines = [
+        ems if first and not n else ems.machine(f"m{n}", dwell=dice.choice([0, 0, dice.choice(waits)()]))
+        for n in range(dice.randint(1, 3))
+    ]
+    owned = [[ems.switch(f"k{n}{k}") for k in range(dice.randint(n == 0, 2 - n // 2))] for n in range(len(machines))]
+    switches = [switch for some in owned for switch in some]
+    if timed and len(owned) > 1 and owned[1] and dice.chance(0.6):
+        ems.always("interlock", ~(owned[0][0] & owned[1][0]))
+    if timed and dice.chance(0.2):
+        aux = ems.feedback("aux", follows=switches[0], within=2 * scale * ms)
+        sensed.append(lambda: aux)
+    out = None
+    if timed and dice.chance(0.3):
+        out = ems.output("out", min=dice.choice([-2, 0, 1]) * W, max=3 * W, step=dice.choice([1, 0.5]) * W)
+
+    def sets():
+        return (
+            {out: dice.choice([2 * W, u, level - u / 3, 1.5 * u + 0.2 * W])}
+            if out is not None and dice.chance(0.7)
+            else {}
+        )
+
+    states = [
+        [
+            machine.state(
+                f"s{n}", some if n == 1 else [k for k in some if dice.chance(0.4)], sets={} if place else sets()
+            )
+            for n in range(dice.randint(2, 3))
+        ]
+        for place, (machine, some) in enumerate(zip(machines, owned, strict=True))
+    ]
+    every_state = [state for some in states for state in some]
+    plain = [*sensed, lambda: dice.choice(switches), lambda: dice.choice(every_state)]
+    numbers, actions = [], []
+    if dice.chance(0.5):
+        count = ems.counter("count", max=dice.randint(1, 3))
+        numbers += [lambda: count > dice.randint(0, 1), lambda: count * (1 * W) < dice.choice([u, level])]
+        actions += [count.up(), count.up(), count.down(), count.reset()]
+    if timed and dice.chance(0.3):
+        hours = ems.timer("run_time", counts=dice.formula(plain, 0), max=4 * scale * ms)
+        numbers += [lambda: hours >= dice.choice(waits)()] * 2
+        actions.append(hours.reset())
+
+    def delay():
+        operand, wait = dice.formula(plain, dice.choice([0, 0, 1])), dice.choice(waits)()
+        return dice.choice(
+            [operand.held_for(wait), operand.held_for(wait), operand.within_last(wait), operand.rises, operand.falls]
+        )
+
+    delays = [delay() for _ in range(dice.randint(0, 2) * timed)]
+    guards = [*sensed, *plain, *numbers, *(lambda each=each: each for each in delays * 2)]
+    for place, (machine, own) in enumerate(zip(machines, states, strict=True)):
+        if timed and dice.chance(0.25):
+            machine.on_stale(after=time(4, 1), to=dice.choice(own))
+        if timed and dice.chance(0.3):
+            machine.fault(
+                f"broken{place}", when=dice.formula(guards, 0) & button, to=dice.choice([None, None, own[-1]])
+            )
+        if dice.chance(0.1):
+            machine.enter_only_if(dice.formula(guards, 1) | own[0])
+        for number in range(len(own) + dice.randint(0, 1)):
+            origin, target = (
+                (own[number], own[(number + 1) % len(own)]) if number < len(own) else (None, dice.choice(own))
+            )
+            machine.transition(
+                origin,
+                target,
+                when=dice.formula(guards, dice.choice([0, 1])),
+                after=dice.choice(waits)() if dice.chance(0.3) else 0,
+                urgent=dice.chance(0.2),
+                do=[dice.choice(actions)] if actions and dice.chance(0.5) else [],
+            )
+
+    seen = [*guards, *([lambda: out > dice.choice([1, 2]) * W] * 2 if out is not None else [])]
+    for number in range(properties):
+        name, span = f"p{number}", time(9, 1) if timed else dice.randint(1, 3) * cycles
+        first, second = dice.formula(seen, 1), dice.formula(seen, 0)
+        match dice.randrange(7):
+            case 0:
+                ems.invariant(name, first | second, when=dice.formula(seen, 1))
+            case 1:
+                ems.invariant(name, first, when=second, after=span)
+            case 2:
+                ems.never(name, first & dice.choice(every_state), longer_than=span)
+            case 3:
+                ems.responds(name, when=first & second, then=~dice.choice(every_state), within=span)
+            case 4:
+                ems.lasts(name, dice.choice([*every_state, *switches, *delays]), at_least=span)
+            case 5:
+                dice.choice([ems.closes_only_if, ems.opens_only_if])(name, dice.choice(switches), first | second)
+            case 6:
+                ems.reachable(name, first & second & dice.choice(every_state))
+    return spec_of(ems)
+
+
+@pytest.fixture(scope="session")
+def random_site():
+    return make_random_site
+
+
 @pytest.fixture(scope="session")
 def random_spec():
     return make_random_spec

@@ -9,7 +9,7 @@ from ..base.version import __version__
 from ..machine import Machine, Port
 from ..machine.builder import Builder
 from .comments import comment
-from .layout import Layout, lay_out, port_names, state_constants
+from .layout import Layout, lay_out, port_names
 from .monitor import Monitor, monitor
 from .names import escaped
 from .verilog import PORTS_MAY_BE_CPP_WORDS, bit_range, print_verilog
@@ -21,16 +21,20 @@ module that has them. {name}_monitor holds the assertions. It runs one cycle lat
 before a clock edge and after it.
 Where a property speaks of something that is no port, such as a debounced condition or a guard, the monitor works it \
 out again from the ports. Registers named p1_..., p2_... belong to the property of that number."""
+_FEEDBACK = (
+    "A stated property may count on feedback, so its assertion is waived once feedback has failed, until a reset."
+)
 
 
 def print_assertions(machine: Machine) -> str:
     watcher, name = monitor(machine), machine.name
-    layout = lay_out(f"{name}_monitor", watcher.system, watcher.ports, state_constants(machine))
+    layout = lay_out(f"{name}_monitor", watcher.system, watcher.ports, machine.interface.state_registers)
     about = _ABOUT.format(name=name, version=__version__).split("\n")
+    about += [_FEEDBACK] if machine.spec.feedback else []
     header = [comment("//", line) for paragraph in about for line in textwrap.wrap(paragraph, 113)]
     ports = [Port(port.name, port.width, port.signed) for port in machine.system.inputs]
-    ports += [Port(register.name, 0, init=0) for register in watcher.comparisons.registers]
-    front = lay_out(f"{name}_comparisons", watcher.comparisons, tuple(ports), {})
+    ports += [Port(register.name, register.bits, init=0) for register in watcher.comparisons.registers]
+    front = lay_out(f"{name}_comparisons", watcher.comparisons, tuple(ports))
     modules = [print_verilog(layout, header, _assertions(watcher, layout))]
     if watcher.comparisons.registers:
         modules.append(print_verilog(front, ["// Each comparison of measurements, a cycle late."]))
@@ -78,7 +82,10 @@ def _assertions(watcher: Monitor, layout: Layout) -> tuple[str, ...]:
     labels = Builder((), (), names.values())
     lines = ["", f"  always @(posedge clk) if ({names[watcher.started]}) begin"]
     if watcher.assumed:
-        lines += ["    // What the spec assumes of its inputs.", f"    assume ({names[watcher.assumed]});"]
+        lines += [
+            "    // What the spec assumes of its inputs, and the ranges of its settings.",
+            f"    assume ({names[watcher.assumed]});",
+        ]
     for observer, label, bad, trigger in watcher.checks:
         text = f"{label}, '{observer.name}': {observer.meaning}"
         lines += [comment("    //", line) for line in textwrap.wrap(text, 110)]
@@ -112,7 +119,7 @@ def _properties(machine: Machine, watcher: Monitor, inner: Layout, front: Layout
         *(f"    {past[port.name]} <= {outer[port.name]};" for port in delayed),
         "  end",
         "",
-        *(f"  wire {name};" for name in compared.values()),
+        *(f"  wire {bit_range(r.bits)}{compared[r.name]};" for r in watcher.comparisons.registers),
         *(
             [_instance(front, "_comparisons", {"clk": "clk", "rst": "1'b0", **measured, **compared})]
             if compared

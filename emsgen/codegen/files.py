@@ -92,8 +92,8 @@ def _header(machine: Machine, language: str, mark: str) -> list[str]:
 
 
 def _layout(machine: Machine) -> Layout:
-    if machine.sequencer and machine.sequencer.conflicts:
-        conflict, spec = machine.sequencer.conflicts[0], machine.spec
+    if machine.conflicts:
+        spec, conflict = machine.conflicts[0]
 
         def described(word: str) -> str:
             states = " or ".join(state.name for state in spec.states if state.word == word)

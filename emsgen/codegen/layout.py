@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from ..machine import Machine, Node, Port, Register, System, ir
 from ..machine.builder import Builder
+from ..machine.interface import StateRegister
 from ..machine.sensing import atom_text
 from ..spec import Atom
 from .names import legal_names
@@ -22,11 +23,15 @@ _MOST_OPERANDS = 24
 
 
 class Sum(NamedTuple):
-    """Inputs and earlier sums, each times a factor, as a signed number that cannot overflow."""
+    """Inputs and earlier sums, each times a factor, as a signed number that cannot overflow.
+
+    That of a reading has an `offset`, and may wrap round above the bits that are read.
+    """
 
     name: str
     terms: Terms
     bits: int
+    offset: int = 0
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,8 @@ class Layout:
     limits: dict[str, int]  # of the timers
     sums: tuple[Sum, ...]
     compared: dict[Terms, str]  # the input or sum that an atom's terms add up to
+    read: dict[ir.Reading, str]  # the sum of which a reading is some bits
+    initials: dict[str, str]  # the constant with which each state register starts
     wires: tuple[ir.Wire, ...]  # operands first
     watched: tuple[str, ...]  # the wires that something outside the layout reads
     notes: dict[str, str]
@@ -65,22 +72,24 @@ def port_names(machine: Machine, language: str) -> dict[str, str]:
 
 
 def lay_out_machine(machine: Machine) -> Layout:
-    return lay_out(machine.name, machine.system, machine.interface.ports, state_constants(machine))
+    return lay_out(machine.name, machine.system, machine.interface.ports, machine.interface.state_registers)
 
 
-def state_constants(machine: Machine) -> dict[str, ir.Const]:
-    registers = machine.interface.state_registers
-    return {name: ir.const(code, register.bits) for register in registers for code, name in enumerate(register.states)}
-
-
-def lay_out(name: str, system: System, ports: tuple[Port, ...], constants: dict[str, ir.Const]) -> Layout:
+def lay_out(name: str, system: System, ports: tuple[Port, ...], states: Sequence[StateRegister] = ()) -> Layout:
     namer = Builder.extending(system)
-    for taken in ("clk", *constants, *(port.name for port in ports)):
+    for taken in ("clk", *(port.name for port in ports)):
         namer.fresh(taken)
+    codes = {
+        r.name: [
+            ir.Wire((ir.const(n, r.bits),), namer.fresh(state.replace(".", "_")), r.bits)
+            for n, state in enumerate(r.states)
+        ]
+        for r in states
+    }
+    constants = {code.name: ir.const(n, code.bits) for named in codes.values() for n, code in enumerate(named)}
     sums, compared = _share_adders(system, namer)
-    # Before the timers are expanded, or a count of 0 would be printed as the first state.
-    codes: dict[Node, Node] = {code: ir.Wire((code,), state, code.bits) for state, code in constants.items()}
-    system = system.rewired(ir.copied(system.roots, codes))
+    read = {reading: _sum_of(reading, system, namer) for reading in system.readings}
+    system = system.rewired(_with_state_names(system, codes))
     registers, first = system.flip_flops, [timer.full for timer in system.timers]
     roots = [*first, *(register.next for register in registers), *system.watched]
     notes = {register.name: register.note for register in registers if register.note}
@@ -92,12 +101,38 @@ def lay_out(name: str, system: System, ports: tuple[Port, ...], constants: dict[
         constants,
         tuple(replace(register, next=named[register.next]) for register in registers),
         {timer.name: timer.limit for timer in system.timers},
-        sums,
+        (*sums, *read.values()),
         compared,
+        {reading: total.name for reading, total in read.items()},
+        {r.name: codes[r.name][r.init].name for r in states},
         tuple(wires),
         tuple(node.name for node in system.watched if isinstance(node, ir.Wire)),
         notes,
     )
+
+
+def _with_state_names(system: System, codes: dict[str, list[ir.Wire]]) -> dict[Node, Node]:
+    """Each node, with names for the numbers that are compared with a state register, or chosen as its next value."""
+    named: dict[Node, list[ir.Wire]] = {}
+    done: dict[Node, Node] = {}
+    for node in system.nodes:
+        args = [done[arg] for arg in node.args]
+        states = (
+            codes.get(node.name) if isinstance(node, ir.Reg) else next(filter(None, map(named.get, node.args)), None)
+        )
+        if states:
+            args = [states[arg.value] if isinstance(arg, ir.Const) and arg.bits else arg for arg in args]
+            named |= {node: states} if node.bits else {}
+        done[node] = ir.with_args(node, args)
+    return done
+
+
+def _sum_of(reading: ir.Reading, system: System, namer: Builder) -> Sum:
+    widths = [port.width + 1 for port in system.inputs if port.name in dict(reading.terms)]
+    name = namer.fresh(f"from_{'_'.join(name for name, _ in reading.terms)}"[:60].rstrip("_"))
+    bits = max(reading.shift + reading.bits + 1, *widths)
+    terms = sorted(reading.terms, key=lambda term: term[1] < 0)
+    return Sum(name, tuple(terms), bits, reading.offset % (1 << bits - 1))
 
 
 def _named(roots: list[Node], namer: Builder, notes: dict[str, str]) -> dict[Node, Node]:
@@ -117,6 +152,10 @@ def _named(roots: list[Node], namer: Builder, notes: dict[str, str]) -> dict[Nod
             notes[new.name] = atom_text(node.atom)
         elif isinstance(node, ir.Elapsed):
             new = namer.wire(f"{node.timer}_at_{node.ticks}", new)
+        elif isinstance(node, ir.Reached):
+            new = namer.wire(f"{node.timer}_at_{node.setting}", new)
+        elif isinstance(new, ir.Above) and not isinstance(new.args[0], ir.Reg | ir.Wire):  # its bits are read by name
+            new = ir.with_args(new, [ir.Wire(new.args, namer.fresh("count"), new.args[0].bits)])
         elif not isinstance(node, ir.Wire) and (repeated or (large and not (node in whole and uses[node] == 1))):
             new = namer.wire("term", new)
         done[node] = new

@@ -13,6 +13,8 @@ from ..machine import Machine, Node, Port, Register, System, ir
 from ..machine.builder import Builder
 from ..machine.observers import Observer, observers
 from ..machine.sensing import atom_text
+from ..machine.watcher import Watcher
+from ..spec import Atom
 from .layout import spoken
 
 
@@ -45,23 +47,27 @@ class Monitor(NamedTuple):
 def monitor(machine: Machine) -> Monitor:
     base = machine.system
     namer = Builder.extending(base)
-    for name in ("clk", *machine.spec.state_codes):
+    for name in ("clk", *(state.replace(".", "_") for state in machine.spec.state_codes)):
         namer.fresh(name)
     own = {register.name: register for register in base.registers}
     outputs = [own[name] for name in machine.outputs]
     after = {register.name: namer.fresh(f"{register.name}_after") for register in outputs}
     found = observers(machine)
-    atoms = sorted({atom for observer in found for atom in observer.system.atoms})
-    was = {atom: namer.fresh(f"was_{spoken(atom_text(atom))}") for atom in atoms}
-    compared = tuple(Register(name, 0, 0, ir.Compare(atom)) for atom, name in was.items())
-    shared = ir.copied(base.roots, {ir.Compare(atom): ir.Control(name) for atom, name in was.items()})
+    given = _given(machine)
+    systems = [observer.system for observer in (*found, given)]
+    atoms = sorted({atom for system in systems for atom in system.atoms})
+    was: dict[Node, str] = {ir.Compare(atom): namer.fresh(f"was_{spoken(atom_text(atom))}") for atom in atoms}
+    was |= {reading: namer.fresh("was_read") for reading in dict.fromkeys(r for s in systems for r in s.readings)}
+    compared = tuple(Register(name, leaf.bits, 0, leaf) for leaf, name in was.items())
+    late = {leaf: ir.reg(name, leaf.bits) if leaf.bits else ir.Control(name) for leaf, name in was.items()}
+    shared = ir.copied(base.roots, late)
     for r in outputs:
         shared[ir.mux(ir.Control("rst"), ir.const(r.init, r.bits), r.next)] = ir.reg(after[r.name], r.bits)
     copy = base.rewired(shared)
     registers, timers = list(copy.registers), list(copy.timers)
     watched: list[Node] = []
     choices: list[str] = []
-    checks, assumed = [], ir.TRUE
+    checks, assumed, failed = [], ir.TRUE, ir.FALSE
 
     def watch(hint: str, node: Node, harmless: Node) -> str | None:
         if node is harmless:
@@ -70,7 +76,7 @@ def monitor(machine: Machine) -> Monitor:
         return wire.name
 
     known = {*base.names, *base.controls}
-    for number, observer in enumerate(found, 1):
+    for number, observer in enumerate([given, *found]):
         system, label = observer.system, f"p{number}"
         free = [name for name in system.controls if name not in known]
         wires = [node.name for node in ir.walk(system.roots, shared) if isinstance(node, ir.Wire)]
@@ -78,33 +84,35 @@ def monitor(machine: Machine) -> Monitor:
         names = {name: namer.fresh(f"{label}_{name}") for name in own_names}
         done = dict(shared)
         for node in ir.walk(system.roots, shared):
-            done[node] = _renamed(ir.with_args(node, (done[arg] for arg in node.args)), names)
+            done[node] = ir.renamed(ir.with_args(node, (done[arg] for arg in node.args)), names)
         registers += [replace(r, name=names[r.name], next=done[r.next]) for r in system.registers if r.name in names]
-        timers += [replace(t, name=names[t.name], restart=done[t.restart]) for t in system.timers if t.name in names]
+        timers += [replace(t.rewired(done), name=names[t.name]) for t in system.timers if t.name in names]
         choices += [names[name] for name in free]
-        bad = watch(f"{label}_bad", done[observer.bad], ir.FALSE)
-        checks.append(Check(observer, label, bad, watch(f"{label}_trigger", done[observer.trigger], ir.TRUE)))
         assumed &= done[observer.assumed]
+        if observer is given:
+            assumed, failed = assumed & done[given.trigger], done[given.bad]
+            continue
+        bad = watch(f"{label}_bad", done[observer.bad] & (~failed if observer.stated else ir.TRUE), ir.FALSE)
+        checks.append(Check(observer, label, bad, watch(f"{label}_trigger", done[observer.trigger], ir.TRUE)))
     assumption = watch("assumed", assumed, ir.TRUE)
 
     started = namer.fresh("started")
-    flags = (*was.values(), *choices, started)
+    flags = (*(name for leaf, name in was.items() if not leaf.bits), *choices, started)
     ports = [Port(name, 0) for name in base.controls if name != "rst"]
     ports += [Port(name, r.bits) for r in outputs for name in (r.name, after[r.name])]
-    ports += [Port(name, 0) for name in flags]
+    ports += [Port(name, 0) for name in flags] + [Port(name, leaf.bits) for leaf, name in was.items() if leaf.bits]
     system = System((), (*base.controls, *flags), tuple(registers), tuple(timers)).cone(watched, cut=after)
     comparisons = System(base.inputs, ("rst",), compared, ())
     return Monitor(comparisons, system, tuple(ports), after, tuple(choices), started, tuple(checks), assumption)
 
 
-def _renamed(node: Node, names: dict[str, str]) -> Node:
-    match node:
-        case ir.Elapsed(timer, ticks) if timer in names:
-            return ir.Elapsed(names[timer], ticks)
-        case ir.Reg(name, bits) if name in names:
-            return ir.Reg(names[name], bits)
-        case ir.Control(name) if name in names:
-            return ir.Control(names[name])
-        case ir.Wire(args, name, bits) if name in names:
-            return ir.Wire(args, names[name], bits)
-    return node
+def _given(machine: Machine) -> Observer:
+    """Its trigger is that each setting is within its range, and it is bad once feedback has failed."""
+    w, spec = Watcher(machine), machine.spec
+    fails = ~ir.all_of(map(w.agrees, spec.feedback))
+    failed = fails | w.b.flag("feedback_failed", lambda old: old | fails) if spec.feedback else ir.FALSE
+    inside = []
+    for port in spec.settings:
+        above = [ir.Compare(Atom(((port.name, 1),), code)) for code in (port.min_code - 1, port.max_code)]
+        inside += [above[0]] * (port.min_code > port.port_codes[0]) + [~above[1]] * (port.max_code < port.port_codes[1])
+    return w.observer("", "", "", spec.source, failed, ir.all_of(inside))

@@ -110,7 +110,8 @@ class _Printer:
             add(f"{use[name]} = Signal({', '.join(arguments)})", name)
         lines += [""] if held else []
         for total in layout.sums:
-            parts = ((use[name] if abs(n) == 1 else f"{abs(n)} * {use[name]}", n) for name, n in total.terms)
+            parts = [(use[name] if abs(n) == 1 else f"{abs(n)} * {use[name]}", n) for name, n in total.terms]
+            parts += [(str(total.offset), 1)] if total.offset else []
             add(f'{use[total.name]} = wire("{use[total.name]}", {signed_terms(parts)}, signed({total.bits}))')
         for wire in layout.wires:
             shape = f", {wire.bits}" if wire.bits else ""
@@ -136,6 +137,12 @@ class _Printer:
                 return f"{self.use[node.timer]} == {node.ticks}"
             case ir.Elapsed():
                 return f"exceeds({self.use[node.timer]}, {node.ticks - 1})"
+            case ir.Reading():
+                return f"{self.use[self.layout.read[node]]}[{node.shift}:{node.shift + node.bits}]"
+            case ir.Reached():
+                return f"{self.use[node.timer]} >= {self.use[node.register]}"
+            case ir.Above():
+                return f"exceeds({self._text(node.args[0])}, {node.limit})"
             case ir.Not():
                 return f"~{self._operand(node.args[0])}"
             case ir.And() | ir.Or() if len(node.args) > _LONGEST_CHAIN:
@@ -143,8 +150,8 @@ class _Printer:
             case ir.And() | ir.Or() | ir.Xor() | ir.Equal():
                 sign = {ir.And: " & ", ir.Or: " | ", ir.Xor: " ^ ", ir.Equal: " == "}[type(node)]
                 return sign.join(map(self._operand, node.args))
-            case ir.Increment():
-                return f"({self._operand(node.args[0])} + 1)[:{node.bits}]"
+            case ir.Plus():
+                return f"({self._operand(node.args[0])} {'+-'[node.amount < 0]} 1)[:{node.bits}]"
             case ir.Select() if len(node.args) == 3:
                 return f"Mux({', '.join(map(self._text, node.args))})"
             case ir.Select():
@@ -157,4 +164,5 @@ def _member(port: Port) -> str:
     shape = f"signed({port.bits})" if port.signed else str(port.bits or 1)
     if port.init is None:
         return f"In({shape})"
-    return f"Out({shape}, init={port.init})" if port.init else f"Out({shape})"
+    init = port.init - (port.init >> port.bits - 1 << port.bits) if port.signed else port.init
+    return f"Out({shape}, init={init})" if init else f"Out({shape})"

@@ -135,6 +135,16 @@ class _Printer:
                 return _Code(f"{self._bits(node.timer, 0, bits)} == {_number(node.ticks, bits)}", "==")
             case ir.Elapsed():
                 return self._exceeds(node.timer, node.ticks - 1)
+            case ir.Reading():
+                return _Code(self._bits(self.layout.read[node], node.shift, node.shift + node.bits))
+            case ir.Reached():
+                bits, spare = self.signals[node.register].bits, self.signals[node.timer].bits
+                time = self._bits(node.register, 0, bits)
+                time = f"{{{spare - bits}'d0, {time}}}" if spare > bits else time
+                return _Code(f"{self._bits(node.timer, 0, spare)} >= {time}", ">=")
+            case ir.Above():
+                assert isinstance(node.args[0], ir.Reg | ir.Wire)
+                return self._exceeds(node.args[0].name, node.limit)
             case ir.Not():
                 return _Code(f"~{self._code(node.args[0]).inside()}")
             case ir.And() | ir.Or() | ir.Xor():
@@ -142,8 +152,9 @@ class _Printer:
                 return _Code(f" {sign} ".join(self._code(arg).inside() for arg in node.args), sign)
             case ir.Equal():
                 return _Code(" == ".join(self._code(arg).inside() for arg in node.args), "==")
-            case ir.Increment():
-                return _Code(f"{self._code(node.args[0]).inside()} + {_number(1, node.bits)}", "+")
+            case ir.Plus():
+                sign = "+-"[node.amount < 0]
+                return _Code(f"{self._code(node.args[0]).inside()} {sign} {_number(1, node.bits)}", sign)
             case ir.Select():
                 cases, default = ir.cases_of([self._code(arg).inside() for arg in node.args])
                 gap = "\n    " if len(cases) > 1 else ""
@@ -178,7 +189,7 @@ class _Printer:
                 filling = f"{spare}'d0" if not signed else top if spare == 1 else f"{{{spare}{{{top}}}}}"
                 text = f"{{{filling}, {text}}}"
             parts.append((text if abs(factor) == 1 else f"({_number(abs(factor), total.bits)} * {text})", factor))
-        return signed_terms(parts)
+        return signed_terms([*parts, *[(_number(total.offset, total.bits), 1)] * bool(total.offset)])
 
     def _bits(self, name: str, start: int, stop: int) -> str:
         self.read[name] |= (1 << stop) - (1 << start)

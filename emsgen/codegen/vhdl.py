@@ -21,7 +21,6 @@ class _Printer:
         self.names = layout.names("vhdl", copies)
         self.use = self.names | {port.name: self.names[copy] for port, copy in zip(self.outputs, copies, strict=True)}
         self.inputs = {port.name: port for port in layout.ports if port.init is None}
-        self.constants = {code: name for name, code in layout.constants.items()}
 
     def entity(self, header: list[str]) -> str:
         layout, names, entity = self.layout, self.names, module_name(self.layout.name, "vhdl")
@@ -110,13 +109,17 @@ class _Printer:
                 product = f"unsigned({text} * {_constant(abs(factor), True, sized=True)})"
                 text = f"signed(resize({product}, {total.bits}))"
             parts.append((text, factor))
+        if total.offset:
+            parts.append((f'signed\'("{total.offset:0{total.bits}b}")', 1))
         return signed_terms(parts)
 
     def _initial(self, register: Register) -> str:
         code = ir.const(register.init, register.bits)
         if register.name in self.layout.limits:
             return "(others => '0')"
-        return self.use[self.constants[code]] if code in self.constants else _literal(code)
+        return (
+            self.use[self.layout.initials[register.name]] if register.name in self.layout.initials else _literal(code)
+        )
 
     def _cases(self, value: Node) -> tuple[list[tuple[str, str]], str]:
         """VHDL-93 has no expression that chooses, so a select is written as a statement."""
@@ -141,6 +144,12 @@ class _Printer:
             case ir.Elapsed():
                 sign = "=" if node.ticks == self.layout.limits[node.timer] else ">="
                 return f"{self.use[node.timer]} {sign} {_constant(node.ticks, False)}"
+            case ir.Reading():
+                return f"unsigned({self.use[self.layout.read[node]]}({node.shift + node.bits - 1} downto {node.shift}))"
+            case ir.Reached():
+                return f"{self.use[node.timer]} >= {self.use[node.register]}"
+            case ir.Above():
+                return f"{self._operand(node.args[0])} > {node.limit}"
             case ir.Not((ir.Control(name),)):
                 return f"{self.use[name]} = '0'"
             case ir.Not():
@@ -148,8 +157,8 @@ class _Printer:
             case ir.And() | ir.Or() | ir.Xor() | ir.Equal():
                 sign = {ir.And: " and ", ir.Or: " or ", ir.Xor: " xor ", ir.Equal: " = "}[type(node)]
                 return sign.join(map(self._operand, node.args))
-            case ir.Increment():
-                return f"{self._operand(node.args[0])} + 1"
+            case ir.Plus():
+                return f"{self._operand(node.args[0])} {'+-'[node.amount < 0]} 1"
             case ir.Select():
                 raise AssertionError("the layout names every select that is not a whole value")
 

@@ -14,6 +14,7 @@ SHIPPED = {
     "pv_wind_battery_ideal": "PV, wind, battery and grid in eight states, with ideal switches",
     "pv_wind_battery": "the same for real contactors: dead time, hysteresis, debounce, dwell, stale inputs and trip",
     "standalone_pv": "a charge controller that disconnects PV or load on battery voltage",
+    "backup_site": "battery, standby generator, grid transfer and load shedding, as five machines with settings",
 }
 
 

@@ -9,8 +9,9 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
-from ..machine import RUNNING, High, Step, Stepper, Trace, Truths, Values
+from ..machine import RUNNING, High, Outputs, Step, Stepper, Trace, Truths, Values
 from ..machine.sensing import atom_text
+from ..spec import State
 from .goals import Goals
 from .outcome import Move
 from .pinout import Pinout
@@ -54,7 +55,7 @@ class DirectedSearch:
         self._machine, self._pinout = stepper.machine, Pinout(stepper.machine)
         self._running = RUNNING & set(stepper.system.controls)
         self._work_left = 0
-        self._settled: list[tuple[int, _Place]] = []  # with the state's code
+        self._settled: list[tuple[tuple[int, ...], _Place]] = []  # with the states' codes
         self._read_in = functools.cache(self._comparisons_read)
         self._vectors_in = functools.cache(self._vectors_told_apart)
 
@@ -86,7 +87,7 @@ class DirectedSearch:
 
     def _explore(self) -> dict[Hashable, _Place]:
         """The nearest place for each goal. Places whose outputs are new come first."""
-        spec, registers = self._machine.spec, len(self._stepper.system.registers)
+        registers = len(self._stepper.system.registers)
         found: dict[Hashable, _Place] = {}
         order, visits, seen = itertools.count(), Counter[Values](), set[Values]()
         queue, in_vain, self._work_left = [(0, next(order), _Place(self._stepper.initial))], 0, _MOST_WORK
@@ -96,8 +97,8 @@ class DirectedSearch:
                 break
             in_vain += bool(rank)
             outputs = self._stepper.outputs(place.values)
-            if outputs.word == spec.states[outputs.state].word:
-                self._settled.append((outputs.state, place))
+            if self._at_word(outputs):
+                self._settled.append((outputs.states, place))
             for onward in self._onward(place):
                 for goal in onward.met:
                     if goal not in found:
@@ -127,14 +128,14 @@ class DirectedSearch:
     def _onward(self, place: _Place) -> Iterator[_Place]:
         """Where each choice of inputs leads; first, leaving them as they are."""
         spec, pinout, outputs = self._machine.spec, self._pinout, self._stepper.outputs(place.values)
-        vectors = self._vectors_in(outputs.state)
+        vectors = self._vectors_in(outputs.states)
         held = dict(place.step.codes) if place.step else vectors[0][1]
         same = self._stepper.truths(held)
         choices = [(held, same, self._running, _FOR_EVER)]
         if spec.timed:
             choices.append((held, same, frozenset({"tick"}), _FOR_EVER))
             choices += [(held, same, self._running | {pulse}, 1) for pulse in ("clear", "trip")]
-        if outputs.word == spec.states[outputs.state].word or spec.faults or any(t.urgent for t in spec.transitions):
+        if self._at_word(outputs) or spec.faults or any(t.urgent for t in spec.transitions):
             choices += [(codes, truths, self._running, _FOR_EVER) for truths, codes in vectors]
         before = pinout.ports(shown := pinout.digits(place.values))
         for codes, truths, high, most in choices:
@@ -144,15 +145,22 @@ class DirectedSearch:
                 met = self._goals.met(Move(before, pinout.ports(digits), last, truths, high)) if digits != shown else ()
                 yield _Place(values, Step(cycles, codes, high), place, met, place.depth + 1)
 
-    def _comparisons_read(self, state: int) -> set[int]:
-        """The numbers of those that the ways out of a state depend on."""
+    def _states(self, codes: tuple[int, ...]) -> list[State]:
         spec = self._machine.spec
-        read = [transition.guard for transition in spec.transitions if transition.leaves(spec.states[state].name)]
+        return [spec.states_of(region)[code] for region, code in zip(spec.regions, codes, strict=True)]
+
+    def _at_word(self, outputs: Outputs) -> bool:
+        return int(outputs.word, 2) == sum(int(state.word, 2) for state in self._states(outputs.states))
+
+    def _comparisons_read(self, codes: tuple[int, ...]) -> set[int]:
+        """The numbers of those that the ways out of some states depend on."""
+        spec, names = self._machine.spec, [state.name for state in self._states(codes)]
+        read = [transition.guard for transition in spec.transitions if any(map(transition.leaves, names))]
         read += [*(rule.condition for rule in spec.entry_rules), *(fault.cause for fault in spec.faults)]
         atoms = {part.value for condition in read for part in spec.parts(condition) if part.op == "atom"}
         return {number for number, atom in enumerate(self._stepper.atoms) if atom in atoms}
 
-    def _vectors_told_apart(self, state: int) -> list[tuple[Truths, Codes]]:
+    def _vectors_told_apart(self, state: tuple[int, ...]) -> list[tuple[Truths, Codes]]:
         read = sorted(self._read_in(state))
         kinds = {tuple(truths[n] for n in read): (truths, codes) for truths, codes in self._vectors.distinct.items()}
         return list(kinds.values())[:_MOST_VECTORS]

@@ -94,7 +94,7 @@ def _script(loop: ClosedLoop, start: int, end: int | None, lockstep: Lockstep) -
 
     machine = lockstep.pinout.machine
     names, switches = [port.name for port in machine.spec.inputs], len(machine.pins)
-    seen_by_plant, high = switches + machine.state.bits, RUNNING & set(machine.system.controls)
+    seen_by_plant, high = switches + sum(r.bits for r in machine.states), RUNNING & set(machine.system.controls)
     lockstep.record = False
     yield from lockstep.start(reset=True)
     run = loop.run(every_step=True)

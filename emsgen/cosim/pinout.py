@@ -46,11 +46,19 @@ class Pinout:
 
     def outputs_text(self, digits: str) -> str:
         """For instance `110100 in st6, stale`."""
-        parts, count, states = self.split(digits), len(self.machine.pins), self.machine.spec.states
-        code = self.ports(digits)["state"]
-        state = states[code].name if code is not None and code < len(states) else f"state code {parts['state']}"
-        flags = [n if bit == "1" else f"{n} = {bit}" for n, bit in list(parts.items())[count + 1 :] if bit != "0"]
-        return ", ".join([f"{digits[:count]} in {state}", *flags])
+        machine, parts, ports = self.machine, self.split(digits), self.ports(digits)
+        states = (
+            f"{r.name} code {parts[r.name]}"
+            if (code := ports[r.name]) is None or code >= len(r.states)
+            else r.states[code]
+            for r in machine.interface.state_registers
+        )
+        flags = [n if bit == "1" else f"{n} = {bit}" for n, bit in parts.items() if n in machine.flags and bit != "0"]
+        values = (
+            f"{p.name} = {parts[p.name] if (bits := ports[p.name]) is None else p.text(p.from_bits(bits))}"
+            for p in machine.spec.outputs
+        )
+        return ", ".join([f"{digits[: len(machine.pins)]} in {' and '.join(states)}", *flags, *values])
 
     def inputs_text(self, codes: Mapping[str, int]) -> dict[str, str]:
         return {port.name: port.text(codes[port.name]) for port in self.machine.system.inputs}

@@ -35,7 +35,7 @@ class Plan(NamedTuple):
 
 def plan(machine: Machine, goals: Goals, seed: int, scenarios: Mapping[str, Trace], solver_limit_s: float) -> Plan:
     stepper, pinout = Stepper(machine), Pinout(machine)
-    missed = dict.fromkeys(key for key in goals.targets if key != goals.initial)
+    missed = dict.fromkeys(key for key in goals.targets if key not in goals.initial)
 
     def add(group: str, name: str, trace: Trace) -> int:
         met = missed.keys() & {key for _, move in moves_of(stepper, pinout, trace) for key in goals.met(move)}
@@ -75,18 +75,23 @@ def plan(machine: Machine, goals: Goals, seed: int, scenarios: Mapping[str, Trac
     from ..prove import Reacher
 
     solver, deadline, count = Reacher(machine), Deadline(solver_limit_s), len(missed)
+    impossible: set[Hashable] = set()
+    undecided: set[Hashable] = set()
     with task("Solving for what the stimuli miss") as advance:
-        while missed and (left_s := deadline.left_s) > 0:
-            # One question for all of them: either none can be met, or the answer meets at least one.
-            reached = solver.reach(~ir.Control("rst") & ir.any_of(goals.targets[key].node() for key in missed), left_s)
-            if reached.verdict == "unreachable":
-                return Plan(tests, set(missed), set())
+        while missed:
+            # One question for all goals of a machine: either none can be met, or the answer meets at least one.
+            about = goals.targets[next(iter(missed))].about
+            asked = [key for key in missed if goals.targets[key].about == about]
+            goal = ~ir.Control("rst") & ir.any_of(goals.targets[key].node() for key in asked)
+            reached = solver.reach(goal, deadline.left_s, about)
             if reached.trace is None:
-                break
+                (impossible if reached.verdict == "unreachable" else undecided).update(asked)
+                missed = {key: None for key in missed if key not in asked}
+                continue
             before = list(missed)
             if not add("solver", "", finished(as_trace(machine, reached.trace))):
                 tests.pop()
-                return Plan(tests, set(), set())
+                break
             tests[-1] = tests[-1]._replace(name=title(next(key for key in before if key not in missed)))
             advance(1 - len(missed) / count)
-    return Plan(tests, set(), set(missed))
+    return Plan(tests, impossible, undecided)

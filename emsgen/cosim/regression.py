@@ -148,7 +148,8 @@ def regress(
     outcomes = [outcome for outcome in finished.outcomes if outcome]
     hits = Counter(key for outcome in outcomes for move in outcome.moves for key in goals.met(move))
     starts = [outcome.changes[0].ports for outcome in outcomes if not outcome.mismatch or outcome.mismatch.cycle]
-    hits.update(("state", ports["state"]) for ports in starts)
+    registers = machine.interface.state_registers
+    hits.update(("state", r.name_of(ports[r.name] or 0)) for ports in starts for r in registers)
     lacking = set(machine.outputs) - set(starts[0]) if starts else set()
 
     def status(key: Hashable) -> str:
@@ -157,7 +158,7 @@ def regress(
 
     measured = tuple(
         Goal(kind, name, source, status(key), hits[key])
-        for key, (kind, name, source, _) in goals.targets.items()
+        for key, (kind, name, source, *_) in goals.targets.items()
         if kind != "flag" or name.split()[0] not in lacking
     )
     results = tuple(

@@ -53,7 +53,6 @@ def standalone_test(controller: AnyController, trace: Iterable[Sequence[Any]], c
         optional=repr([design.names[port] for port in machine.flags]),
         inputs=rows(inputs),
         outputs=rows((cycle, {design.names[port]: value for port, value in ports.items()}) for cycle, ports in outputs),
-        state_port=repr(design.names["state"]),
-        states=repr([state.name for state in machine.spec.states]),
+        states=repr({design.names[r.name]: r.states for r in machine.interface.state_registers}),
     )
     return {f"{name}.py": text, f"{machine.name}.v": design.text}

@@ -21,9 +21,12 @@ CYCLE_BUDGET = 2_000_000
 
 
 def as_trace(machine: Machine, steps: Iterable[Sequence[Any]]) -> Trace:
-    """Each step is (cycles, codes, high), or (cycles, {port: value}). An input keeps its value until given another."""
+    """Each step is (cycles, codes, high), or (cycles, {port: value}). An input keeps its value until given another.
+
+    Inputs start at 0, and settings at their defaults.
+    """
     controls, ports = machine.system.controls, {port.name: port for port in machine.system.inputs}
-    values, trace = dict.fromkeys((*controls, *ports), 0), []
+    values, trace = dict.fromkeys(controls, 0) | {name: port.default for name, port in ports.items()}, []
     for number, step in enumerate(steps, 1):
         try:
             cycles, given, *high = step

@@ -57,7 +57,7 @@ class Modes:
         self._band = self._state("", BAND_BITS)
         self._early = d.variable()
         self._pins = [self._state(name, 1)[0][0] for name in pins]
-        self._order({*pins, "state"})
+        self._order({*pins, *(register.name for register in system.registers if register.bits)})
 
         parts, start = [], []
         timers = {timer.name: timer for timer in system.timers}
@@ -126,6 +126,8 @@ class Modes:
             case ir.Reg(name, width):
                 bits = [old for old, _ in self._state(name, width or 1)]
                 return bits if width else bits[0]
+            case ir.Reading() | ir.Reached():
+                raise AssertionError("`with_assumptions` lets no such number through")
 
     def _words(self, modes: Bdd) -> list[int]:
         found = [(0, modes.exists(self._not_pins))]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..base.deadline import GaveUp
 from ..loop.monitor import breaks
 from ..machine import Machine, Node, System, ir
 from ..machine.builder import Builder
@@ -15,7 +16,12 @@ EARLY = "_sample_early"  # a control that may take any value in any cycle
 
 
 def with_assumptions(machine: Machine, lag: int) -> System:
-    watcher = Watcher(machine)
+    watcher, spec = Watcher(machine), machine.spec
+    beyond = [f"the timer {timer.port.name}" for timer in spec.timers] + [
+        f"the set point {p.name}" for p in spec.outputs
+    ]
+    if beyond := beyond + [f"the time {test.setting}, which is a setting" for test in machine.system.set_times]:
+        raise GaveUp(f"this proof cannot model {beyond[0]}")
     if machine.spec.assumptions:
         broken = ir.any_of(breaks(watcher, rule, every_tick_sampled=not lag) for rule in machine.spec.assumptions)
         watcher.b.define(ir.reg(BROKEN), 0, ir.substitute(broken, {ir.Control("sample"): ir.TRUE}))

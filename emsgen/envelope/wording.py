@@ -101,6 +101,8 @@ def assumptions(
         period_s = max(sample_period_s or 0.0, float(machine.spec.tick_s or UNTIMED_TICK_S))
         text = f"The plant is proved with a sample at least every {1000 * period_s:g} ms."
         sampling += [Assumption(text, sample_period_s=period_s)] if machine.spec.inputs else []
+        values = ", ".join(f"{port.name} = {port.text(port.default)}" for port in machine.spec.settings)
+        sampling += [Assumption(f"The settings stay as they are: {values}.")] if values else []
     if goals.always_served:
         lines.append(
             f"Served means never more than {goals.tolerated_w:g} W short for longer than {goals.ride_through_s:g} s. "

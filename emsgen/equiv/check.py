@@ -97,8 +97,9 @@ def _prove(
         summary = f"after {edges:,} clock edge{'s' * (edges != 1)}, {port} is {shown}"
         summary += f" where the spec has {_value_text(machine, port, expected)}"
         warnings += [f"{unset}, so the outputs before the first reset are not defined either"] * once_reset
-        if verilog and port == "state" and found is not None and _only_state_differs(machine, circuit, key, timeout_s):
-            summary += f"; the other outputs always match, but {_codes(machine)}"
+        coded = port in _states(machine)
+        if verilog and coded and found is not None and _only_state_differs(machine, circuit, key, timeout_s):
+            summary += f"; the other outputs always match, but {_codes(machine, port)}"
     elif answer.invariant and once_reset:
         summary = (
             f"{unset}, so the outputs at power-up are not defined; after a first cycle with only rst high, they match"
@@ -149,14 +150,20 @@ def _after_reset(machine: Machine, product: Product, key: tuple[str, ...], timeo
 
 def _only_state_differs(machine: Machine, circuit: Circuit, key: tuple[str, ...], timeout_s: float) -> bool:
     """As in a design with an encoding of its own. It only improves a message, so it gets a part of the time."""
-    outputs, unknown = ({n: v for n, v in side.items() if n != "state"} for side in (circuit.outputs, circuit.unknown))
+    outputs, unknown = (
+        {n: v for n, v in side.items() if n not in _states(machine)} for side in (circuit.outputs, circuit.unknown)
+    )
     others = Product(machine.system, replace(circuit, outputs=outputs, unknown=unknown))
     return _answer(others, key, min(timeout_s / 4, 5.0)).invariant is not None
 
 
-def _codes(machine: Machine) -> str:
-    codes = [f"{state.name} = {code}" for code, state in enumerate(machine.spec.states)]
-    return f"state must number the states as the spec declares them: {_listed(codes, 3)}"
+def _states(machine: Machine) -> dict[str, tuple[str, ...]]:
+    return {register.name: register.states for register in machine.interface.state_registers}
+
+
+def _codes(machine: Machine, port: str) -> str:
+    codes = [f"{name} = {code}" for code, name in enumerate(_states(machine)[port])]
+    return f"{port} must number the states as the spec declares them: {_listed(codes, 3)}"
 
 
 def _connect(machine: Machine, module: yosys.Module, verilog: Verilog | None) -> tuple[Circuit, list[str]]:
@@ -189,8 +196,8 @@ def _connect(machine: Machine, module: yosys.Module, verilog: Verilog | None) ->
 
 
 def _value_text(machine: Machine, port: str, value: int) -> str:
-    states = machine.spec.states
-    return f"{value} ({states[value].name})" if port == "state" and value < len(states) else str(value)
+    states = _states(machine).get(port, ())
+    return f"{value} ({states[value]})" if value < len(states) else str(value)
 
 
 def _listed(names: list[str], most: int = 5) -> str:

@@ -135,13 +135,22 @@ class Formula:
                 return _vector(held[node.name]) if node.bits else held[node.name][0]
             case ir.Elapsed():
                 return f"(bvuge {_vector(held[node.timer])} {_number(node.ticks, len(held[node.timer]))})"
+            case ir.Reached():
+                spare = len(held[node.timer]) - len(held[node.register])
+                return f"(bvuge {_vector(held[node.timer])} ((_ zero_extend {spare}) {_vector(held[node.register])}))"
+            case ir.Reading():
+                size = max(node.shift + node.bits, *(len(self._ports[name]) for name, _ in node.terms))
+                total = f"(bvadd {self._sum(node.terms, size)} {_number(node.offset, size)})"
+                return f"((_ extract {node.shift + node.bits - 1} {node.shift}) {total})"
+            case ir.Above():
+                return f"(bvugt {args[0]} {_number(node.limit, node.args[0].bits)})"
             case ir.Wire():
                 return args[0]
             case ir.Not() | ir.And() | ir.Or() | ir.Xor() | ir.Equal():
                 function = {ir.Not: "not", ir.And: "and", ir.Or: "or", ir.Xor: "xor", ir.Equal: "="}[type(node)]
                 return f"({function} {' '.join(args)})"
-            case ir.Increment():
-                return f"(bvadd {args[0]} {_number(1, node.bits)})"
+            case ir.Plus():
+                return f"(bvadd {args[0]} {_number(node.amount, node.bits)})"
             case ir.Select():
                 cases, default = ir.cases_of(args)
                 return "".join(f"(ite {test} {value} " for test, value in cases) + default + ")" * len(cases)
@@ -154,17 +163,21 @@ class Formula:
         ports = {port.name: port for port in self.product.system.inputs}
         most = sum(abs(factor) << ports[name].width for name, factor in atom.terms)
         size = max(most, abs(atom.threshold)).bit_length() + 1
-        total = _number(0, size)
-        for name, factor in sorted(atom.terms, key=lambda term: term[1] < 0):
-            port = ports[name]
-            wide = f"((_ {'sign' if port.signed else 'zero'}_extend {size - port.width}) {_vector(self._ports[name])})"
-            total = f"({'bvsub' if factor < 0 else 'bvadd'} {total} (bvmul {_number(abs(factor), size)} {wide}))"
+        total = self._sum(atom.terms, size)
         if gates and atom.terms in self._sums:
             found = self._sums[atom.terms]
             found = (found + found[-1:] * size)[:size]
             bits = [_bit("total", place) if gate is None else gates[gate] for place, gate in enumerate(found)]
             total = f"(let ((total {total})) {_vector(bits)})"
         return f"(bvsgt {total} {_number(atom.threshold, size)})"
+
+    def _sum(self, terms: Terms, size: int) -> str:
+        ports, total = {port.name: port for port in self.product.system.inputs}, _number(0, size)
+        for name, factor in sorted(terms, key=lambda term: term[1] < 0):
+            port = ports[name]
+            wide = f"((_ {'sign' if port.signed else 'zero'}_extend {size - port.width}) {_vector(self._ports[name])})"
+            total = f"({'bvsub' if factor < 0 else 'bvadd'} {total} (bvmul {_number(abs(factor), size)} {wide}))"
+        return total
 
     def cube(self, state: State) -> str:
         bits = self.product.bits_of(state)

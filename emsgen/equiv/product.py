@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..machine import Node, System, SystemStepper, Values, ir
+from ..machine import Node, System, SystemStepper, Truths, Values, ir
 from .gates import Circuit, transposed
 
 _FIRST_LEAP = 1 << 11
@@ -23,7 +23,7 @@ class Stimulus(NamedTuple):
     """The inputs of one cycle, as each side takes them. Bit n of `bits` is the nth of all input bits."""
 
     bits: int
-    truths: tuple[bool, ...]
+    truths: Truths
     high: frozenset[str]
 
 
@@ -105,7 +105,7 @@ class Product:
             planes.append(sum((state.values[place] > timer.limit) << n for n, state in enumerate(states)))
         if count == self.basic:
             return planes
-        truths = (False,) * len(self.system.atoms)
+        truths = (0,) * (len(self.system.atoms) + len(self.system.readings))
         seen = [self._watcher.cycle(state.values, truths, frozenset())[1] for state in states]
         planes += [sum(bool(holds) << n for n, holds in enumerate(column)) for column in zip(*seen, strict=True)]
         mask = (1 << len(states)) - 1
@@ -209,13 +209,13 @@ class Product:
 def _reading_no_input(nodes: Sequence[Node]) -> tuple[Node, ...]:
     open_to_inputs: set[Node] = set()
     for node in nodes:
-        if isinstance(node, ir.Compare | ir.Control) or any(arg in open_to_inputs for arg in node.args):
+        if isinstance(node, ir.Compare | ir.Reading | ir.Control) or any(arg in open_to_inputs for arg in node.args):
             open_to_inputs.add(node)
 
     return tuple(
         node
         for node in nodes
-        if isinstance(node, ir.Wire | ir.Elapsed) and not node.bits and node not in open_to_inputs
+        if isinstance(node, ir.Wire | ir.Elapsed | ir.Reached) and not node.bits and node not in open_to_inputs
     )
 
 

@@ -78,7 +78,7 @@ def _places(earlier: Sequence[str], names: Sequence[str]) -> tuple[str, ...]:
 def _input_slots(earlier: Iterable[InputSlot], spec: Spec) -> tuple[InputSlot, ...]:
     waiting = {
         port.name: InputSlot(port.name, math.ceil(port.width / 16), port.min_code < 0, float(port.step), port.unit)
-        for port in spec.inputs
+        for port in spec.measurements
     }
     declared, slots = set(waiting), list(earlier)
     for place, slot in enumerate(slots):

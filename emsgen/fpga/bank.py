@@ -42,12 +42,15 @@ class Bank(Elaboratable):
         self.clear = Signal()
         self.measurements = {
             port.name: Signal(Shape(port.width, port.signed), name=f"held_{port.name}")
-            for port in registers.spec.inputs
+            for port in registers.spec.measurements
         }
         self.saturated = Signal(max(1, len(registers.slots)))
         widths = {"state": len(registers.states).bit_length(), "status": len(Status)}
         widths |= {"switches": len(registers.switches), "faults": max(1, len(registers.faults))}
         self.reports = {name: Signal(width, name=name) for name, width in widths.items()}
+        self.further = {field: Signal(widths["state"], name=field.name) for field in registers.machines}
+        for field, port in zip(registers.set_points, registers.spec.outputs, strict=True):
+            self.further[field] = Signal(Shape(port.width, port.signed), name=f"set_point_{port.name}")
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -136,6 +139,10 @@ class Bank(Elaboratable):
                 m.d.sync += values[name].eq(live)
         shown = [(field, values[field.name]) for field in READ_ONLY.values()]
         shown += [(field, self.measurements[field.name]) for field in self.registers.measurements]
+        for field, live in self.further.items():
+            shown.append((field, frozen := Signal(live.shape(), name=f"frozen_{field.name}", reset_less=True)))
+            with m.If(self.freeze):
+                m.d.sync += frozen.eq(live)
         with m.Switch(self.address):
             for field, value in shown:
                 for address in range(field.address, field.end):

@@ -15,7 +15,7 @@ _TICK: High = frozenset({"tick"})
 
 
 class Shown(NamedTuple):
-    """`flags` names those of tripped, stale and the faults that are set."""
+    """`state` is the first machine's. `flags` names those of tripped, stale and the faults that are set."""
 
     state: str
     word: str
@@ -32,9 +32,12 @@ class Unsettled(Exception):
 class Expectation:
     def __init__(self, machine: Machine) -> None:
         self._machine, self._stepper = machine, Stepper(machine)
-        self._truths = tuple(False for _ in self._stepper.atoms)  # a timed machine reads them only in a sample
+        self._defaults = {port.name: port.default for port in machine.spec.inputs}
+        self._truths = self._stepper.truths(self._defaults)  # a timed machine reads measurements only in a sample
+        self.passed: set[tuple[str, int]] = set()  # each output with each value that it has had, until this is cleared
         self._values = self._stepper.initial
-        self._running = machine.spec.timed or not machine.spec.inputs
+        self._places = {name: self._stepper.names.index(name) for name in machine.outputs}
+        self._running = machine.spec.timed or not machine.spec.measurements
         self.ticks = 0
 
     def advance(self, ticks: int) -> None:
@@ -48,11 +51,12 @@ class Expectation:
         self.ticks = ticks
 
     def sample(self, codes: Mapping[str, int]) -> None:
-        self._truths, self._running = self._stepper.truths(codes), True
+        self._truths, self._running = self._stepper.truths(self._defaults | dict(codes)), True
         self._values = self._settled(self._stepper.step(self._values, self._truths, frozenset({"sample"})))
 
     def _settled(self, values: Values) -> Values:
         for _ in range(SETTLE_CYCLES if self._machine.spec.timed else IDEAL_SETTLE_CYCLES):
+            self.passed.update((name, values[place]) for name, place in self._places.items())
             before, values = values, self._stepper.step(values, self._truths, _IDLE)
             if values == before:
                 return values
@@ -62,7 +66,7 @@ class Expectation:
     def shown(self) -> Shown:
         outputs, machine = self._stepper.outputs(self._values), self._machine
         return Shown(
-            machine.spec.states[outputs.state].name,
+            self._stepper.state_names(outputs)[0],
             outputs.word if self._running else "0" * len(outputs.word),
             tuple(name for name, on in zip(machine.flags, outputs.flags, strict=True) if on),
         )

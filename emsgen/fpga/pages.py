@@ -63,7 +63,7 @@ def register_page(
     """The register map of a controller, for whoever sets up the meter or PLC."""
     registers, link = RegisterMap(controller, assignments), link or Link()
     spec = registers.spec
-    ports = {port.name: port for port in spec.inputs}
+    ports = {port.name: port for port in spec.measurements}
     written: list[Sequence[object]] = [(_where(registers.clear), "`clear`", "uint16", "", "0 or 1")]
     for field in registers.slots:
         kind = f"{'' if field.signed else 'u'}int{16 * field.count}"
@@ -72,8 +72,9 @@ def register_page(
         else:
             written.append((_where(field), "no longer used", kind, "", "ignored"))
     silence = "The controller has no stale state: if the link falls silent, it keeps the last sample."
-    if spec.stale:
-        silence = f"After {spec.time_text(spec.stale.after)} without a sample, it goes to `{spec.stale.target}`."
+    if rules := [region.stale for region in spec.regions if region.stale]:
+        silence = " ".join(f"After {spec.time_text(r.after)} without a sample, it goes to `{r.target}`." for r in rules)
+    read_only = (*READ_ONLY.values(), *registers.machines, *registers.set_points)
     parts = [
         f"# Modbus registers of `{spec.name}`",
         f"Modbus RTU, {link}. Map version {MAP_VERSION}, revision {MAP_REVISION}, map id 0x{registers.map_id:08X}. "
@@ -91,10 +92,13 @@ def register_page(
         f"`clear`: {registers.clear.note}. Write 0 before the next 1. Left alone, it returns to 0 after "
         f"{CLEAR_LAPSE_S} s and {CLEAR_LAPSE_SAMPLES} samples.",
         "## Read only",
-        _table(("address", "name", "meaning"), ((_where(f), f"`{f.name}`", f.note) for f in READ_ONLY.values())),
+        _table(("address", "name", "meaning"), ((_where(f), f"`{f.name}`", f.note) for f in read_only)),
         _table(("status bit", "meaning"), ((bit.bit_length() - 1, text) for bit, text in _STATUS.items())),
         _table(("state code", "name", "closed switches", "note"), _state_rows(registers)),
     ]
+    if spec.settings:
+        values = ((f"`{port.name}`", port.text(port.default)) for port in spec.settings)
+        parts += ["Settings are fixed by the build.", _table(("setting", "value"), values)]
     for register, kind, names in (
         ("switches", "switch", registers.switches),
         ("faults", "fault", registers.faults),

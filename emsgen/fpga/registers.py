@@ -19,6 +19,7 @@ MAP_VERSION = 1  # changes only when a master would have to
 MAP_REVISION = 1  # counts additions
 CLEAR = 31
 FIRST_MEASUREMENT = 32
+FIRST_MACHINE, FIRST_SET_POINT = 192, 224
 MAX_READ, MAX_WRITE = 125, 123  # registers in one frame
 IDEAL_TICK_S = Fraction(1, 1000)
 DEFAULT_WINDOW_S = 2
@@ -116,7 +117,7 @@ class RegisterMap:
     @cached_property
     def slots(self) -> tuple[Field, ...]:
         """From the first measurement on. Those of a removed input have no `limits`: writes to them are ignored."""
-        limits = {port.name: (port.min_code, port.max_code) for port in self.spec.inputs}
+        limits = {port.name: (port.min_code, port.max_code) for port in self.spec.measurements}
         fields, address = [], FIRST_MEASUREMENT
         for slot in self.assignments.inputs:
             fields.append(Field(slot.name, address, slot.registers, limits.get(slot.name)))
@@ -132,9 +133,22 @@ class RegisterMap:
     def writable(self) -> tuple[Field, ...]:
         return (self.clear, *self.slots)
 
+    @cached_property
+    def machines(self) -> tuple[Field, ...]:
+        """The code of each machine's state, where there are several. `state` has the first's."""
+        regions = self.spec.regions if len(self.spec.regions) > 1 else ()
+        return tuple(Field(r.port, FIRST_MACHINE + n, note="the state's code") for n, r in enumerate(regions))
+
+    @cached_property
+    def set_points(self) -> tuple[Field, ...]:
+        return tuple(
+            Field(p.name, FIRST_SET_POINT + 2 * n, 2, note=f"{'' if p.signed else 'u'}int32 in steps of {p.text(1)}")
+            for n, p in enumerate(self.spec.outputs)
+        )
+
     @property
     def size(self) -> int:
-        return self.writable[-1].end
+        return (*self.writable, *self.machines, *self.set_points)[-1].end
 
     @property
     def tick_s(self) -> Fraction:
@@ -151,11 +165,12 @@ class RegisterMap:
     @cached_property
     def map_id(self) -> int:
         spec, places = self.spec, self.assignments
-        inputs = {p.name: (p.name, p.unit, str(p.step), p.min_code, p.max_code) for p in spec.inputs}
+        inputs = {p.name: (p.name, p.unit, str(p.step), p.min_code, p.max_code) for p in spec.measurements}
         ports = [inputs.get(slot.name, slot.registers) for slot in places.inputs]
-        return int(
-            sha256(repr([spec.name, str(spec.tick_s), ports, [self.states, self.switches, self.faults]]))[:8], 16
-        )
+        more = [field.name for field in (*self.machines, *self.set_points)]
+        more += [f"{port.name} {port.text(port.default)}" for port in spec.settings]
+        named = [spec.name, str(spec.tick_s), ports, [self.states, self.switches, self.faults], *more]
+        return int(sha256(repr(named))[:8], 16)
 
     @property
     def states(self) -> list[str | None]:
@@ -192,7 +207,7 @@ class RegisterMap:
         return frames or [(CLEAR, [0])]
 
     def to_json(self) -> dict[str, Any]:
-        units = {port.name: {"unit": port.unit, "step": float(port.step)} for port in self.spec.inputs}
+        units = {port.name: {"unit": port.unit, "step": float(port.step)} for port in self.spec.measurements}
 
         def entry(field: Field) -> dict[str, Any]:
             return {"name": field.name, "address": field.address, "count": field.count, "signed": field.signed}
@@ -204,7 +219,11 @@ class RegisterMap:
             "map_id": self.map_id,
             "tick_s": float(self.tick_s),
             "window_s": float(self.window_ticks * self.tick_s),
-            "read_only": [entry(field) for field in READ_ONLY.values()],
+            "read_only": [entry(field) for field in (*READ_ONLY.values(), *self.machines)]
+            + [
+                entry(f) | {"signed": p.signed, "unit": p.unit, "step": float(p.step)}
+                for f, p in zip(self.set_points, self.spec.outputs, strict=True)
+            ],
             "writable": [
                 entry(field) | {"limits": list(field.limits or ())} | units.get(field.name, {})
                 for field in (self.clear, *self.measurements)

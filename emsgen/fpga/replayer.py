@@ -19,7 +19,7 @@ from .assignments import Assignments
 from .client import READ_ATTEMPTS, Client, WrongAnswer, connected
 from .expectation import Expectation, Shown, Unsettled
 from .link import Link
-from .registers import DIAGNOSTICS, MAP_VERSION, REPORT_SIZE, REPORTS, RegisterMap, Status
+from .registers import DIAGNOSTICS, FIRST_MACHINE, MAP_VERSION, REPORT_SIZE, REPORTS, RegisterMap, Status
 
 CLOCK_TOLERANCE = 0.02
 _AGAIN = "switch the board off and on, and replay again"
@@ -128,7 +128,7 @@ class _Session:
             raise WrongAnswer(f"the board holds a controller with other inputs, states or switches than {name}")
         if report["status"] & Status.FAST_TICK:
             raise _CannotTell("the board's ticks are too close together to tell what came before which")
-        if report["samples"] or (self._spec.inputs and report["status"] & Status.MEASURED):
+        if report["samples"] or (self._spec.measurements and report["status"] & Status.MEASURED):
             raise _CannotTell(f"the board has had measurements before, so its state is unknown; {_AGAIN}")
         self._check_untripped(report)
         self._first_tick = report["ticks"]
@@ -158,7 +158,7 @@ class _Session:
         if not codes:
             return
         flags = DIAGNOSTICS["saturated"]
-        words = [0] * flags.address + self._client.read(flags.address, self._registers.size - flags.address)
+        words = [0] * flags.address + self._client.read(flags.address, self._registers.writable[-1].end - flags.address)
         for bit, field in enumerate(self._registers.slots):
             if field.limits:
                 sent = field.carried(codes[field.name])
@@ -169,7 +169,8 @@ class _Session:
 
     def _observe(self, written: Mapping[str, int] | None) -> bool:
         """Read and check the board. Returns whether it took `written` as a sample."""
-        before, report, expected = time.monotonic(), self._report(), self._expected
+        further, expected = self._further(), self._expected
+        before, report = time.monotonic(), self._report()
         self._check_untripped(report)
         taken = (report["samples"] - self._samples) % 2**16
         if taken > (written is not None):
@@ -188,6 +189,11 @@ class _Session:
             self._samples = report["samples"]
             expected.sample(self._codes)
         self._compare(report | {"ticks": now})
+        # These were read at some moment since the last report.
+        for name, (value, text) in further.items():
+            if (name, value) not in expected.passed:
+                raise WrongAnswer(f"at {self.board_s:.3f} s the board shows {name} as {text}, which it should not be")
+        expected.passed.clear()
         return bool(taken)
 
     def _check_clock(self, ticks: int, asked_at: float) -> None:
@@ -200,6 +206,26 @@ class _Session:
     def _check_untripped(self, report: Mapping[str, int]) -> None:
         if report["status"] & (Status.TRIPPED | Status.TRIP_OPEN):
             raise _CannotTell(f"the board has tripped; close the trip loop, {_AGAIN}")
+
+    def _further(self) -> dict[str, tuple[int, str]]:
+        """Each machine's state and each set point, as its port would have it and as text."""
+        spec, registers, found = self._spec, self._registers, {}
+        if registers.size > FIRST_MACHINE:
+            words = [0] * FIRST_MACHINE + list(self._client.read(FIRST_MACHINE, registers.size - FIRST_MACHINE))
+            for field, region in zip(registers.machines, spec.regions, strict=False):
+                name = dict(enumerate(registers.states)).get(field.decode(words)) or f"code {field.decode(words)}"
+                found[field.name] = (
+                    spec.state_codes[name]
+                    if name in spec.state_codes and spec.state(name).region == region.name
+                    else -1,
+                    name,
+                )
+                self.states[name] = None
+            for field, port in zip(registers.set_points, spec.outputs, strict=True):
+                code = field.decode(words) - (port.signed and field.decode(words) >> 31 << 32)
+                fits = port.port_codes[0] <= code <= port.port_codes[1]
+                found[field.name] = code % (1 << port.width) if fits else -1, port.text(code)
+        return found
 
     def _report(self) -> dict[str, int]:
         words = self._client.read(0, REPORT_SIZE)
@@ -220,6 +246,10 @@ class _Session:
         self.states[shown.state] = None
         if shown != self._expected.shown:
             codes = self._codes
-            inputs = ", ".join(f"{p.name} = {p.text(codes[p.name])}" for p in spec.inputs) if codes else "no sample yet"
+            inputs = (
+                ", ".join(f"{p.name} = {p.text(codes[p.name])}" for p in spec.measurements)
+                if codes
+                else "no sample yet"
+            )
             wrong = f"the board shows {shown}, but should show {self._expected.shown}"
             raise WrongAnswer(f"at {self.board_s:.3f} s, with {inputs}, {wrong}")

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ..base.errors import Source, UnsafeError
-from ..spec import Condition, Spec
+from ..spec import Condition, Region, Spec, State
 
 
 def refuse_unsafe(spec: Spec, ideal_switches: bool = False) -> None:
@@ -18,10 +18,14 @@ def refuse_unsafe(spec: Spec, ideal_switches: bool = False) -> None:
             )
         return
     faults: list[tuple[str, Source]] = []
-    if spec.inputs and not spec.stale and not spec.holds_last_sample:
-        cause = f"{spec.name} has no on_stale, so if the link fell silent the board would act on its last sample"
-        remedy = "add ems.on_stale(after=3 * s, to=A_SAFE_STATE), or ems.hold_last_sample() if that is meant"
-        faults.append((f"{cause} for ever; {remedy}", spec.source))
+    for region in spec.regions:
+        if not region.stale and not region.holds_last_sample and _measures(spec, region):
+            name, owner = f"the machine {region.name}" if region.name else spec.name, region.name or "ems"
+            cause = f"{name} has no on_stale, so if the link fell silent the board would act on its last sample"
+            remedy = (
+                f"add {owner}.on_stale(after=3 * s, to=A_SAFE_STATE), or {owner}.hold_last_sample() if that is meant"
+            )
+            faults.append((f"{cause} for ever; {remedy}", region.source))
     if not spec.dead_time_stated and (interlock := next(_interlocks(spec), None)):
         what, source = interlock
         cause = f"{what}, but {spec.name} states no dead_time, so they would move only {spec.time_text(1)} apart"
@@ -29,6 +33,18 @@ def refuse_unsafe(spec: Spec, ideal_switches: bool = False) -> None:
         faults.append((f"{cause}; {remedy}", source))
     if faults:
         raise UnsafeError(". Also, ".join(text for text, _ in faults), *faults[0][1])
+
+
+def _measures(spec: Spec, region: Region) -> bool:
+    own = spec.only([region])
+    read = [
+        *(t.guard for t in own.transitions),
+        *(f.cause for f in own.faults),
+        *(r.condition for r in own.entry_rules),
+    ]
+    read += [timer.counts for timer in spec.timers if any(part.op == "timer" for c in read for part in spec.parts(c))]
+    direct = any(map(spec.reads_inputs, read)) or any(formula.terms for state in own.states for formula in state.sets)
+    return bool(spec.measurements) and (direct or len(spec.regions) == 1)
 
 
 def _interlocks(spec: Spec) -> Iterator[tuple[str, Source]]:
@@ -45,13 +61,14 @@ def _interlocks(spec: Spec) -> Iterator[tuple[str, Source]]:
         read = {part.value for part in parts if part.op in ("switch", "pin")}
         if len(read) > 1:
             yield f"{what} interlocks {_listed([name for name in names if name in read])}", source
-    if apart := _never_together(spec):
-        yield f"no state closes {_listed([names[place] for place in apart])} together", spec.source
+    for region in spec.regions:
+        if apart := _never_together(spec.states_of(region)):
+            yield f"no state closes {_listed([names[place] for place in apart])} together", region.source
 
 
-def _never_together(spec: Spec) -> list[int]:
+def _never_together(states: Sequence[State]) -> list[int]:
     """Switches that each close at times, though no state closes them all. None of them can be left out."""
-    closed = {frozenset(place for place, digit in enumerate(state.word) if digit == "1") for state in spec.states}
+    closed = {frozenset(place for place, digit in enumerate(state.word) if digit == "1") for state in states}
     apart = frozenset().union(*closed)
     if apart in closed:
         return []

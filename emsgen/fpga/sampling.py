@@ -84,7 +84,7 @@ def _schedules_samples(spec: Spec, fact: Condition) -> bool:
     """
     definitions = {condition.name: condition.on for condition in spec.conditions}
     variables: dict[str, Bdd] = defaultdict(lambda: diagrams.variable())
-    diagrams: BddManager = BddManager(lambda node: variables[str(ir.state_read(node))])
+    diagrams: BddManager = BddManager(lambda node: variables[ir.state_read(node)[0]])
 
     def when_sample_is(level: bool) -> Bdd:
         def leaf(part: Condition) -> ir.Node:
@@ -103,7 +103,7 @@ def _schedules_samples(spec: Spec, fact: Condition) -> bool:
 
 
 def _frames(registers: RegisterMap) -> list[tuple[int, list[int]]]:
-    return registers.writes({port.name: port.min_code for port in registers.spec.inputs})
+    return registers.writes({port.name: port.min_code for port in registers.spec.measurements})
 
 
 def _text(seconds: Fraction | float) -> str:

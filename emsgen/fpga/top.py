@@ -15,6 +15,7 @@ from amaranth.hdl import (
     Instance,
     Module,
     ResetSignal,
+    Shape,
     Signal,
     Value,
 )
@@ -22,6 +23,7 @@ from amaranth.lib.cdc import FFSynchronizer
 
 from ..base.errors import InputError
 from ..machine import Machine
+from ..spec import Region
 from .bank import Bank
 from .chips import GOWIN
 from .core import Core
@@ -71,8 +73,8 @@ class Top(Elaboratable):
         m.submodules.rx_synchroniser = FFSynchronizer(self.ports["rx"], server.rx, init=1)
         self._ticks(m, bank.tick, server.may_act)
 
-        outputs = {name: Signal(name=f"core_{name}") for name in self._machine.outputs}
-        outputs["state"] = Signal(self._machine.state.bits, name="core_state")
+        widths = self._machine.interface.output_widths
+        outputs = {name: Signal(width, name=f"core_{name}") for name, width in widths.items()}
         measured = Signal()
         with m.If(bank.sample):
             m.d.sync += measured.eq(1)
@@ -82,6 +84,7 @@ class Top(Elaboratable):
             tripped, enabled = outputs["tripped"], Const(1)
         else:
             inputs, tripped, enabled = self._hold_ideal(m, bank, trip, measured)
+        inputs |= {port.name: Const(port.default, Shape(port.width, port.signed)) for port in spec.settings}
         connections = [("i", name, value) for name, value in {"clk": ClockSignal(), **inputs}.items()]
         connections += [("o", name, value) for name, value in outputs.items() if name in self._core.ports]
         named = [(way, self._core.ports[name], value) for way, name, value in connections]
@@ -90,7 +93,9 @@ class Top(Elaboratable):
         # One register for all pins: they move in the same cycle, cannot glitch, and are open until reset ends.
         closed = Signal(len(self._registers.switches))
         m.d.sync += closed.eq(Cat(outputs[name] & enabled if name else 0 for name in self._registers.switches))
-        state = self._state_code(m, outputs["state"])
+        codes = {region.port: self._state_code(m, region, outputs[region.port]) for region in spec.regions}
+        state = codes[spec.regions[0].port]
+        m.d.comb += [live.eq((outputs | codes)[field.name]) for field, live in bank.further.items()]
         stale = outputs.get("stale", Const(0))
         status = {Status.TRIPPED: tripped, Status.STALE: stale, Status.TRIP_OPEN: trip, Status.MEASURED: measured}
         status |= {Status.FAST_TICK: Const(not self._guarded), Status.SATURATED: bank.saturated.any()}
@@ -107,13 +112,13 @@ class Top(Elaboratable):
                 m.d.comb += self.ports[wire.port].eq(shown[wire.role].bit_select(wire.bit, 1) ^ wire.pin.active_low)
         return m
 
-    def _state_code(self, m: Module, port: Value) -> Value:
+    def _state_code(self, m: Module, region: Region, port: Value) -> Value:
         """The state's code in the register map, which differs from the port's once states have been reordered."""
         codes = {name: code for code, name in enumerate(self._registers.states)}
-        wanted = [codes[state.name] for state in self._machine.spec.states]
+        wanted = [codes[state.name] for state in self._machine.spec.states_of(region)]
         if wanted == list(range(len(wanted))):
             return port
-        shown = Signal(range(len(self._registers.states)), name="state_code")
+        shown = Signal(range(len(self._registers.states)), name=f"{region.port}_code")
         with m.Switch(port):
             for place, code in enumerate(wanted):
                 with m.Case(place):

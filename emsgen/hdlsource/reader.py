@@ -130,7 +130,9 @@ def _ports(top: Any, machine: Machine) -> tuple[dict[str, str], tuple[str, ...]]
         if port.direction.name != {"input": "In", "output": "Out"}[direction]:
             raise Refusal(port, f"the port '{port.name}' must be an {direction}")
         if port.type.bitWidth != bits:
-            codes = "; it numbers the states from 0, as the spec declares them" if name == "state" else ""
+            codes = "; it numbers the states from 0, as the spec declares them" * any(
+                name == r.name for r in machine.states
+            )
             raise Refusal(
                 port, f"the port '{port.name}' must have {bits} bit{'s' * (bits > 1)}, not {port.type.bitWidth}{codes}"
             )

@@ -110,7 +110,8 @@ def account(
     output_h = np.bincount(run.output, run.hours, len(run.outputs)).tolist()
     state_hours = dict.fromkeys(interface.state_names, 0.0)
     for (_, state), hours in zip(run.outputs, output_h, strict=True):
-        state_hours[interface.state_name(state)] = state_hours.get(interface.state_name(state), 0.0) + hours
+        for name in interface.states_in(state):
+            state_hours[name] = state_hours.get(name, 0.0) + hours
     closed = {pin.name: np.array([word >> pin.bit & 1 for word, _ in run.outputs], bool) for pin in interface.switches}
 
     return LoopResult(

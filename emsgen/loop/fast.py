@@ -80,7 +80,10 @@ class SteppedController:
         self._own_bits = (1 << len(self.stepper.atoms)) - 1  # the others are a monitor's
         self.place = Place(self.stepper.initial)
         self._places = {self.stepper.initial: self.place}
-        self._ports = [self.stepper.names.index(name) for name in machine.outputs[: len(machine.pins) + 1]]
+        self._ports = [
+            self.stepper.names.index(name) for name in machine.outputs[: len(machine.pins) + len(machine.states)]
+        ]
+        self._switches, self._state = len(machine.pins), machine.interface.state
 
     @property
     def values(self) -> Values:
@@ -97,7 +100,7 @@ class SteppedController:
 
     def _step(self, truth: int, cycles: int) -> tuple[int, int, int, bool, Place]:
         stepper, values = self.stepper, self.place.values
-        truths = tuple([truth >> bit & 1 == 1 for bit in range(len(stepper.atoms))])
+        truths = tuple([truth >> bit & 1 == 1 for bit in range(len(stepper.atoms))]) + stepper.default_readings
         shown = [values[port] for port in self._ports]
         taken, at_rest, changed = 0, False, False
         while taken < cycles and not changed:
@@ -112,9 +115,10 @@ class SteppedController:
                 place.leads.clear()
             self._places.clear()
         word = 0
-        for port in self._ports[:-1]:
+        for port in self._ports[: self._switches]:
             word = word << 1 | values[port]
-        lead = (taken, word, values[self._ports[-1]], at_rest, self._places.setdefault(values, Place(values)))
+        state = self._state([values[port] for port in self._ports[self._switches :]])
+        lead = (taken, word, state, at_rest, self._places.setdefault(values, Place(values)))
         if at_rest or changed:
             self.place.leads[truth] = lead
         return lead

@@ -94,16 +94,14 @@ def _side_by_side(machine: Machine, found: list[Observer]) -> System:
     running = {ir.Control(name): ir.const(name in RUNNING) for name in own.controls}
     shared = ir.rebuilt(own.roots, running)
     registers = [replace(register, next=shared[register.next]) for register in own.registers]
-    timers = [replace(timer, restart=shared[timer.restart]) for timer in own.timers]
+    timers = [timer.rewired(shared) for timer in own.timers]
     watched = []
     for number, observer in enumerate(found):
         system, prefix = observer.system, f"{number}:"
         added, counting = system.registers[len(own.registers) :], system.timers[len(own.timers) :]
-        changes = shared | {register.node: ir.reg(prefix + register.name, register.bits) for register in added}
-        for timer in counting:
-            changes |= {
-                ir.elapsed(timer.name, n): ir.elapsed(prefix + timer.name, n) for n in system.thresholds[timer.name]
-            }
+        names = {name: prefix + name for name in set(system.names).difference(own.names)}
+        leaves = (node for node in system.nodes if not node.args and not names.keys().isdisjoint(ir.state_read(node)))
+        changes = shared | {leaf: ir.renamed(leaf, names) for leaf in leaves}
         # A free choice stands for a contact that lags, and the plant's do not.
         changes |= {ir.Control(name): ir.FALSE for name in system.controls[len(own.controls) :]}
         if observer.kind == "no_chatter":  # a new stretch of noise starts whenever the last one ends
@@ -111,7 +109,7 @@ def _side_by_side(machine: Machine, found: list[Observer]) -> System:
             changes[ir.Control(start)] = ir.substitute(observer.window, changes)
         new = ir.rebuilt([observer.bad, *(r.next for r in added), *(t.restart for t in counting)], changes)
         registers += [replace(r, name=prefix + r.name, next=new[r.next]) for r in added]
-        timers += [replace(t, name=prefix + t.name, restart=new[t.restart]) for t in counting]
+        timers += [replace(t.rewired(new), name=prefix + t.name) for t in counting]
         watched.append(new[observer.bad])
     return _without_twins(System(own.inputs, (), tuple(registers), tuple(timers), tuple(watched)))
 
@@ -123,14 +121,17 @@ def _without_twins(system: System) -> System:
         registers: dict[tuple[int, Node], Register] = {}
         for register in system.registers:
             rule = register.next
-            if ":" in register.name:  # an observer's
-                rule = ir.substitute(rule, {register.node: ir.reg("", register.bits)})
+            if register.bits:
+                rule = register.node  # states and numbers have no twins
+            elif ":" in register.name:  # an observer's
+                rule = ir.substitute(rule, {register.node: ir.reg("")})
             first = registers.setdefault((register.init, rule), register)
             if first is not register:
                 twins[register.node] = first.node
-        timers: dict[Node, Timer] = {}
+        timers: dict[object, Timer] = {}
+        varying = {test.timer for test in system.set_times}
         for timer in sorted(system.timers, key=lambda timer: -timer.limit):
-            longest = timers.setdefault(timer.restart, timer)
+            longest = timers.setdefault(timer.name if timer.name in varying else timer.roots, timer)
             if longest is not timer:
                 twins |= {ir.elapsed(timer.name, n): ir.elapsed(longest.name, n) for n in system.thresholds[timer.name]}
         if not twins:
@@ -139,6 +140,6 @@ def _without_twins(system: System) -> System:
         system = replace(
             system,
             registers=tuple(replace(register, next=new[register.next]) for register in registers.values()),
-            timers=tuple(replace(timer, restart=new[timer.restart]) for timer in timers.values()),
+            timers=tuple(timer.rewired(new) for timer in timers.values()),
             watched=tuple(new[node] for node in system.watched),
         )

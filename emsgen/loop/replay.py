@@ -48,7 +48,9 @@ class Replay:
 
     def __init__(self, system: System, bits: list[int], cycle_s: float) -> None:
         self._observers, self._bits = len(system.watched), bits
-        long = [timer for timer in system.timers if timer.limit * cycle_s > _LONG_S]
+        varying = {test.timer for test in system.set_times}
+        plain = (timer for timer in system.timers if timer.counts is ir.TRUE and timer.name not in varying)
+        long = [timer for timer in plain if timer.limit * cycle_s > _LONG_S]
         self._stepper = SystemStepper(_with_flags_for(long, system))
         marks = [(n, cycles) for n, timer in enumerate(long) for cycles in system.thresholds[timer.name]]
         self._alarms = [
@@ -89,7 +91,7 @@ class Replay:
 
     def _follow(self, situation: _Situation, reading: int, most: int) -> _Lead:
         """Step until the system rests, an alarm that was restarted on the way falls due, or `most` cycles are up."""
-        truths = tuple([reading >> bit & 1 == 1 for bit in self._bits])
+        truths = tuple([reading >> bit & 1 == 1 for bit in self._bits]) + self._stepper.default_readings
         values, cycles, at_rest, soonest = situation.values, 0, False, math.inf
         broken: dict[int, int] = {}
         due: dict[int, int] = {}
@@ -127,6 +129,6 @@ def _with_flags_for(long: list[Timer], system: System) -> System:
     new = ir.rebuilt(system.roots, flags)
     registers = [replace(register, next=new[register.next]) for register in system.registers]
     registers += [Register(flag.name, 0, 0, flag & ~new[restart]) for flag, restart in restarts.items()]
-    timers = [replace(timer, restart=new[timer.restart]) for timer in system.timers if timer not in long]
+    timers = [timer.rewired(new) for timer in system.timers if timer not in long]
     watched = [new[node] for node in (*system.watched, *(timer.restart for timer in long))]
     return System(system.inputs, (), tuple(registers), tuple(timers), tuple(watched))

@@ -79,7 +79,13 @@ class Harness:
     def __init__(self, interface: Interface, plant: Plant, wiring: Wiring | None = None) -> None:
         self.interface, self.plant, self.wiring = interface, plant, wiring or Wiring()
         _known(self.wiring.switches, "switches", "switch", (pin.name for pin in interface.switches))
-        _known(self.wiring.inputs, "inputs", "input", (pin.name for pin in interface.inputs))
+        _known(self.wiring.inputs, "inputs", "input", (pin.name for pin in interface.inputs if pin.setting is None))
+        for name, role, source in interface.set_points:
+            if role != "none":
+                _refuse(
+                    f"the plant cannot follow the set point '{name}'; if it connects nothing, give it role=\"none\"",
+                    source,
+                )
         self.roles = {pin.name: self._role(pin) for pin in interface.switches}
         loads = [name for name, role in self.roles.items() if role == "load"]
         _known(self.wiring.load_shares, "load_shares", "load switch", loads)
@@ -139,6 +145,8 @@ class Harness:
         return role
 
     def _channel(self, pin: InputPin) -> Channel:
+        if pin.setting is not None:
+            return Channel(pin, None, pin.setting * pin.step)
         feed = self.wiring.inputs.get(pin.name, pin.measures)
 
         def refuse(cause: str) -> NoReturn:

@@ -12,7 +12,8 @@ from . import ir
 from .changeover import Conflict, Planner
 from .interface import Interface, Port
 from .ir import Node
-from .lower import AnyController, Machine, lower, machine_of
+from .lower import AnyController, lower, machine_of
+from .machine import Machine
 from .sequencer import Sequencer
 from .stepper import RUNNING, High, Outputs, Run, Stepper, SystemStepper, Truths, Values
 from .system import Register, System, Timer

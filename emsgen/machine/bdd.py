@@ -81,7 +81,7 @@ class BddManager:
             case ir.Const():
                 bits = [self.true if node.value >> place & 1 else self.false for place in range(node.bits or 1)]
                 return bits if node.bits else bits[0]
-            case ir.Control() | ir.Compare() | ir.Reg() | ir.Elapsed():
+            case ir.Control() | ir.Compare() | ir.Reading() | ir.Reg() | ir.Elapsed() | ir.Reached():
                 return self._leaf(node)
             case ir.Wire():
                 return args[0]
@@ -95,8 +95,14 @@ class BddManager:
                 return args[0] ^ args[1]
             case ir.Equal():
                 return self.all(left.equiv(right) for left, right in zip(*args, strict=True))
-            case ir.Increment():
-                return [bit ^ self.all(args[0][:place]) for place, bit in enumerate(args[0])]
+            case ir.Above():
+                result = self.false
+                for place, bit in enumerate(args[0]):
+                    result = bit & result if node.limit >> place & 1 else bit | result
+                return result
+            case ir.Plus():  # a bit turns if all below it are 1 or, going down, 0
+                carries = args[0] if node.amount > 0 else [~bit for bit in args[0]]
+                return [bit ^ self.all(carries[:place]) for place, bit in enumerate(args[0])]
             case ir.Select():
                 cases, result = ir.cases_of(args)
                 for test, value in reversed(cases):

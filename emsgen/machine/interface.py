@@ -7,11 +7,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any, NamedTuple
 
 from ..base.errors import Source
-from ..spec import Atom, Spec
+from ..spec import Atom, Region, Spec
 from .system import System
 
 UNTIMED_TICK_S = 1e-3  # a machine without timers is clocked at this rate
@@ -34,6 +33,7 @@ class InputPin(NamedTuple):
     high: int
     measures: str | None = None
     source: Source | None = None
+    setting: int | None = None  # its code, if it is a setting
 
     @property
     def range_text(self) -> str:
@@ -47,6 +47,12 @@ class SwitchPin(NamedTuple):
     source: Source | None = None
 
 
+class SetPoint(NamedTuple):
+    name: str
+    role: str | None
+    source: Source
+
+
 class StateRegister(NamedTuple):
     name: str
     states: tuple[str, ...]  # by code
@@ -55,6 +61,9 @@ class StateRegister(NamedTuple):
     @property
     def bits(self) -> int:
         return max(1, (len(self.states) - 1).bit_length())
+
+    def name_of(self, code: int) -> str:
+        return self.states[code] if code < len(self.states) else f"{self.name} code {code}"
 
 
 class Comparison(NamedTuple):
@@ -86,6 +95,7 @@ class Interface:
     reset_word: int = 0
     dead_time: int = 0  # cycles by which a contact may lag its pin
     ports: tuple[Port, ...] = ()  # of the HDL module, without clk and rst
+    set_points: tuple[SetPoint, ...] = ()
 
     def reading(self, atoms: Sequence[Atom]) -> Interface:
         """With these as its comparisons."""
@@ -115,35 +125,48 @@ class Interface:
     def reset_state(self) -> int:
         return self.state(register.init for register in self.state_registers)
 
-    def state_name(self, state: int) -> str:
+    def states_in(self, state: int) -> list[str]:
+        """The name of each machine's state."""
         names: list[str] = []
         for register in reversed(self.state_registers):
             state, code = divmod(state, 1 << register.bits)
-            names.insert(0, register.states[code] if code < len(register.states) else f"code {code}")
-        return ", ".join(names) or "uncontrolled"
+            names.insert(0, register.name_of(code))
+        return names or ["uncontrolled"]
+
+    def state_name(self, state: int) -> str:
+        return ", ".join(self.states_in(state))
 
     @property
     def state_names(self) -> list[str]:
-        return [", ".join(names) for names in product(*(r.states for r in self.state_registers)) if names]
+        return [name for register in self.state_registers for name in register.states]
 
 
-def interface_of(spec: Spec, system: System, outputs: Sequence[str], state: StateRegister) -> Interface:
+def state_register(spec: Spec, region: Region) -> StateRegister:
+    names = tuple(state.name for state in spec.states_of(region))
+    return StateRegister(region.port, names, spec.state_codes[region.initial])
+
+
+def interface_of(spec: Spec, system: System, outputs: Sequence[str]) -> Interface:
+    settings = {port.name: port.default for port in spec.settings}
+    signed = {port.name for port in spec.outputs if port.signed}
     registers, last = {register.name: register for register in system.registers}, len(spec.switches) - 1
     switches = tuple(SwitchPin(s.name, last - n, s.role, s.source) for n, s in enumerate(spec.switches))
     inputs = (
-        InputPin(i.name, i.unit, float(i.step), i.min_code, i.max_code, i.measures, i.source) for i in spec.inputs
+        InputPin(i.name, i.unit, float(i.step), i.min_code, i.max_code, i.measures, i.source, settings.get(i.name))
+        for i in spec.inputs
     )
     ports = (
         *(Port(name, 0) for name in system.controls if name != "rst"),
         *(Port(port.name, port.width, port.signed) for port in system.inputs),
-        *(Port(name, registers[name].bits, False, registers[name].init) for name in outputs),
+        *(Port(name, registers[name].bits, name in signed, registers[name].init) for name in outputs),
     )
     return Interface(
         inputs=tuple(inputs),
         switches=switches,
-        state_registers=(state,),
+        state_registers=tuple(state_register(spec, region) for region in spec.regions),
         tick_s=float(spec.tick_s or UNTIMED_TICK_S),
         reset_word=sum(registers[pin.name].init << pin.bit for pin in switches),
         dead_time=spec.dead_time if spec.timed else 0,
         ports=ports,
+        set_points=tuple(SetPoint(port.name, port.measures, port.source) for port in spec.outputs),
     ).reading(system.atoms)

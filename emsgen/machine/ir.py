@@ -76,10 +76,24 @@ class Control(_Leaf):
 
 @dataclass(frozen=True, eq=False)
 class Compare(_Leaf):
-    """The only way in which measurements are read."""
+    """The only way in which measurements decide anything."""
 
     atom: Atom
     bits: ClassVar[int] = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Reading(_Leaf):
+    """The low `bits` of (sum of factor * input code + offset) >> shift: a set point, or a time in ticks."""
+
+    terms: tuple[tuple[str, int], ...]
+    offset: int
+    shift: int
+    bits: int
+
+    def value(self, codes: Mapping[str, int]) -> int:
+        total = sum(factor * codes[name] for name, factor in self.terms) + self.offset
+        return (total >> self.shift) % (1 << self.bits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +108,19 @@ class Elapsed(_Leaf):
 
     timer: str
     ticks: int
+    bits: ClassVar[int] = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Reached(_Leaf):
+    """The timer's count is at least the value of `register`, which is loaded from `setting`.
+
+    It is only ever read between the tests for the setting's two ends, so a proof may let it go either way.
+    """
+
+    timer: str
+    register: str
+    setting: str
     bits: ClassVar[int] = 0
 
 
@@ -124,9 +151,17 @@ class Equal(_Gate):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Increment(_Operator):
-    """Its operand plus one, which wraps round."""
+class Above(_Gate):
+    """Its operand, a number, exceeds `limit`."""
 
+    limit: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plus(_Operator):
+    """Its operand plus `amount`, which is 1 or -1. It wraps round."""
+
+    amount: int
     bits: int
 
 
@@ -145,8 +180,8 @@ class Wire(_Operator):
     bits: int
 
 
-Leaf: TypeAlias = Control | Compare | Reg | Elapsed
-Node: TypeAlias = Const | Leaf | Not | And | Or | Xor | Equal | Increment | Select | Wire
+Leaf: TypeAlias = Control | Compare | Reading | Reg | Elapsed | Reached
+Node: TypeAlias = Const | Leaf | Not | And | Or | Xor | Equal | Above | Plus | Select | Wire
 N = TypeVar("N", bound=Node)
 
 
@@ -192,6 +227,12 @@ def equal(left: Node, right: Node) -> Node:
     if left is right or (isinstance(left, Const) and isinstance(right, Const)):
         return const(left is right)
     return Equal((left, right))
+
+
+def above(number: Node, limit: int) -> Node:
+    if isinstance(number, Const):
+        return const(number.value > limit)
+    return Above((number,), limit) if 0 <= limit < (1 << number.bits) - 1 else const(limit < 0)
 
 
 def select(cases: Iterable[tuple[Node, Node]], default: Node) -> Node:
@@ -243,9 +284,27 @@ def every(kind: type[T], *roots: Node) -> list[T]:
     return [node for node in walk(roots) if isinstance(node, kind)]
 
 
-def state_read(node: Node) -> str | None:
-    """The register or timer that this very node reads."""
-    return node.name if isinstance(node, Reg) else node.timer if isinstance(node, Elapsed) else None
+def state_read(node: Node) -> tuple[str, ...]:
+    """The registers and timers that this very node reads."""
+    if isinstance(node, Reached):
+        return node.timer, node.register
+    return (node.name,) if isinstance(node, Reg) else (node.timer,) if isinstance(node, Elapsed) else ()
+
+
+def renamed(node: Node, names: Mapping[str, str]) -> Node:
+    """This very node, with other names for the registers, timers, controls and wires in `names`."""
+    match node:
+        case Elapsed(timer, ticks):
+            return Elapsed(names.get(timer, timer), ticks)
+        case Reached(timer, register, setting):
+            return Reached(names.get(timer, timer), names.get(register, register), setting)
+        case Reg(name, bits):
+            return Reg(names.get(name, name), bits)
+        case Control(name):
+            return Control(names.get(name, name))
+        case Wire(args, name, bits):
+            return Wire(args, names.get(name, name), bits)
+    return node
 
 
 def with_args(node: Node, args: Iterable[Node]) -> Node:
@@ -276,8 +335,10 @@ def substitute(root: Node, replacements: Mapping[N, Node]) -> Node:
 
 def _folded(node: Node, args: list[Node]) -> Node:
     match node:
-        case Const() | Control() | Compare() | Reg() | Elapsed() | Increment():
+        case Const() | Control() | Compare() | Reading() | Reg() | Elapsed() | Reached() | Plus():
             return with_args(node, args)
+        case Above():
+            return above(args[0], node.limit)
         case Wire():
             return node if args[0] is node.args[0] else args[0]
         case Not():

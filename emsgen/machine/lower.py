@@ -2,80 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
-from ..spec import Controller, Spec, Transition, spec_of
+from ..spec import Controller, Region, Spec, Time, Transition, spec_of
 from ..spec.declarations import PORTS
+from ..spec.values import Formula
 from . import ir
 from .builder import Builder
-from .interface import Interface, StateRegister, interface_of
+from .delays import reaching, wait_of
+from .interface import state_register
 from .ir import Node
+from .machine import Machine
+from .numbers import define_counter, define_set_point, register_of
 from .sensing import Sensing
-from .sequencer import Sequencer, plan
-from .system import System
+from .sequencer import Sequencer, opens_alone, plan
 
 TIMED_CONTROLS = ("rst", "tick", "sample", "trip", "clear")
-
-
-@dataclass(frozen=True)
-class Machine:
-    """A spec and its hardware.
-
-    Each name in `outputs` is a port and the register that drives it: the switches, `state`, and on a timed machine
-    `tripped`, `stale` (if declared) and each fault.
-    """
-
-    spec: Spec
-    system: System
-    outputs: tuple[str, ...]
-    sequencer: Sequencer | None  # None for an ideal machine, whose switches move together
-    guards: tuple[Node, ...]  # of `spec.transitions`, without origin or time
-    cases: tuple[Node, ...]  # what overrules all transitions; then, for each of `spec.by_priority`, that it is due
-    sampled: Node  # the guards have measurements to read
-    remembered: dict[str, ir.Reg]  # the register of each condition with hysteresis or debounce
-    memories: tuple[ir.Reg, ...]  # the registers of hysteresis, before any debounce
-    debouncers: tuple[tuple[str, Node], ...]  # each debounce timer, and "no change is pending"
-    dead_timer: tuple[str, Node] | None  # its name, and "it lets switches move in this cycle"
-
-    @property
-    def name(self) -> str:
-        return self.spec.name
-
-    @cached_property
-    def interface(self) -> Interface:
-        return interface_of(self.spec, self.system, self.outputs, _state_register(self.spec))
-
-    @cached_property
-    def state(self) -> ir.Reg:
-        register = _state_register(self.spec)
-        return ir.reg(register.name, register.bits)
-
-    def in_state(self, name: str) -> Node:
-        return ir.equal(self.state, ir.const(self.spec.state_codes[name], self.state.bits))
-
-    @property
-    def taken(self) -> tuple[Node, ...]:
-        """For each of `spec.transitions`: it decides the next state in this cycle, `rst` aside."""
-        overruled, taken = self.cases[0], {}
-        for transition, due in zip(self.spec.by_priority, self.cases[1:], strict=True):
-            taken[transition] = due & ~overruled
-            overruled = ir.Or((overruled, due))  # not flattened, which would cost quadratic space
-        return tuple(taken[transition] for transition in self.spec.transitions)
-
-    @cached_property
-    def pins(self) -> tuple[ir.Reg, ...]:
-        return tuple(ir.reg(switch.name) for switch in self.spec.switches)
-
-    @property
-    def flags(self) -> tuple[str, ...]:
-        """The outputs after the switches and `state`. A user's own HDL may lack them."""
-        return self.outputs[len(self.pins) + 1 :]
-
-
-def _state_register(spec: Spec) -> StateRegister:
-    return StateRegister("state", tuple(spec.state_codes), spec.state_codes[spec.initial])
+_TICK = ir.Control("tick")
 
 
 def lower(spec: Controller | Spec) -> Machine:
@@ -90,53 +33,87 @@ def machine_of(controller: AnyController) -> Machine:
     return controller if isinstance(controller, Machine) else lower(controller)
 
 
+def _plain(state: str) -> str:
+    return state.replace(".", "_")
+
+
 class _Lowering:
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
-        declared: tuple[Any, ...] = (*spec.conditions, *spec.switches, *spec.states, *spec.faults)
-        taken = [*PORTS, *(thing.name for thing in declared)]
+        numbers = (*spec.counters, *spec.outputs, *(timer.port for timer in spec.timers))
+        declared: tuple[Any, ...] = (*spec.conditions, *spec.switches, *spec.states, *spec.faults, *numbers)
+        taken = [*PORTS, *(region.port for region in spec.regions), *(thing.name for thing in declared)]
         self.b = b = Builder(spec.inputs, TIMED_CONTROLS if spec.timed else ("rst",), taken)
-        self.state = ir.reg("state", _state_register(spec).bits)
-        self.codes = {name: ir.const(code, self.state.bits) for name, code in spec.state_codes.items()}
-        self.inside = {name: b.wire(f"in_{name}", ir.equal(self.state, code)) for name, code in self.codes.items()}
-        spare = len(spec.states) < 1 << self.state.bits
-        self.lost = b.wire("unused_code", ~ir.any_of(self.inside.values())) if spare else ir.FALSE
+        self.state = {region: ir.reg(region.port, state_register(spec, region).bits) for region in spec.regions}
+        self.codes: dict[str, Node] = {}
+        self.inside: dict[str, Node] = {}
+        self.lost: dict[Region, Node] = {}
+        for region, register in self.state.items():
+            names = [state.name for state in spec.states_of(region)]
+            self.codes |= {name: ir.const(code, register.bits) for code, name in enumerate(names)}
+            self.inside |= {name: b.wire(f"in_{_plain(name)}", ir.equal(register, self.codes[name])) for name in names}
+            unused = ~ir.any_of(self.inside[name] for name in names) if len(names) < 1 << register.bits else ir.FALSE
+            self.lost[region] = b.wire(region.prefixed("unused_code"), unused)
         self.pins = {switch.name: ir.reg(switch.name) for switch in spec.switches}
         self.wants: dict[str, Node] = dict(self.pins)
-        self.dead_timer: tuple[str, Node] | None = None
         named = {("state", name): node for name, node in self.inside.items()}
         named |= {(kind, name): node for name, node in self.pins.items() for kind in ("switch", "pin")}
+        named |= {("counter", port.name): register_of(port) for port in spec.counters}
         if spec.timed:
             self.wants = {name: b.wire(f"want_{name}", node) for name, node in self._word(self.inside).items()}
-            self.changing = b.wire("changing_over", ir.any_of(self.pins[n] ^ self.wants[n] for n in self.pins))
+            self.changing = {
+                r: b.wire(r.prefixed("changing_over"), ir.any_of(self.pins[n] ^ self.wants[n] for n in r.switches))
+                for r in spec.regions
+            }
             self.cleared = ir.reg(b.fresh("clear_seen"))
             named |= {("fault", fault.name): ir.reg(fault.name) for fault in spec.faults}
-            named |= {("signal", "stale"): ir.reg("stale"), ("signal", "changing_over"): self.changing}
-            named["signal", "clear"] = self.cleared
+            named |= {("signal", "stale"): ir.reg("stale"), ("signal", "clear"): self.cleared}
+            named["signal", "changing_over"] = ir.any_of(self.changing.values())
         self.sensing = Sensing(spec, b, named)
         view = self.sensing.guards(self.wants)
         self.guards = {transition: view(transition.guard) for transition in spec.transitions}
         self.may_enter = {
-            state.name: ir.all_of(self.sensing.as_if_in(state)(rule.condition) for rule in spec.entry_rules)
+            state.name: ir.all_of(
+                self.sensing.as_if_in(state, self.wants)(rule.condition)
+                for rule in spec.entry_rules
+                if rule.name == state.region
+            )
             for state in spec.states
         }
+        self.due: dict[Transition, Node] = {}
+        self.overruled: dict[str, Node] = dict.fromkeys((region.name for region in spec.regions), ir.FALSE)
+        self.aims = dict(self.wants)
+        self.dead_timers: list[tuple[str, Node]] = []
+        self.state_timers: dict[str, str] = {}
+        self.set_points: dict[str, list[tuple[Node, Formula]]] = {port.name: [] for port in spec.outputs}
+        self.parts = {name: region.name for region in spec.regions for name in (region.port, *region.switches)}
+        self.parts |= {fault.name: fault.region for fault in spec.faults if fault.region is not None}
+        self.parts |= {port.name: f"{port.name}()" for port in spec.counters}
 
     def machine(self) -> Machine:
-        sequencer = plan(self.spec) if self.spec.timed else None
-        flags = self._timed(sequencer) if sequencer else self._ideal()
-        sensing = self.sensing
+        spec, sensing = self.spec, self.sensing
+        sequencers = tuple(plan(spec.only(group)) for group in spec.groups) if spec.timed else ()
+        flags = self._timed(sequencers) if spec.timed else self._ideal()
+        taken = self._taken()
+        self._numbers(taken)
         return Machine(
-            self.spec,
-            self.b.system(),
-            (*self.pins, "state", *flags),
-            sequencer,
-            tuple(self.guards.values()),
-            tuple(self.cases),
-            sensing.sampled,
-            sensing.remembered,
-            tuple(sensing.memories),
-            tuple(sensing.debouncers),
-            self.dead_timer,
+            spec=spec,
+            system=self.b.system(),
+            flags=tuple(flags),
+            sequencers=sequencers,
+            guards=tuple(self.guards.values()),
+            due=tuple(self.due[transition] for transition in spec.transitions),
+            taken=tuple(taken[transition] for transition in spec.transitions),
+            overruled=self.overruled,
+            aims=self.aims,
+            sampled=sensing.sampled,
+            remembered=sensing.remembered,
+            memories=tuple(sensing.memories),
+            debouncers=tuple(sensing.debouncers),
+            dead_timers=tuple(self.dead_timers),
+            state_timers=self.state_timers,
+            set_points={name: tuple(values) for name, values in self.set_points.items()},
+            parts=self.parts,
         )
 
     def _word(self, inside: dict[str, Node]) -> dict[str, Node]:
@@ -148,94 +125,157 @@ class _Lowering:
     def _goes(self, transition: Transition, ready: Node) -> tuple[Node, Node]:
         origins = ir.TRUE if transition.origins is None else ir.any_of(self.inside[name] for name in transition.origins)
         allowed = ir.TRUE if transition.urgent else self.may_enter[transition.target]
-        hint = f"{'rush' if transition.urgent else 'go'}_{transition.target}"
-        return self.b.wire(hint, origins & ready & self.guards[transition] & allowed), self.codes[transition.target]
+        hint = f"{'rush' if transition.urgent else 'go'}_{_plain(transition.target)}"
+        self.due[transition] = self.b.wire(hint, origins & ready & self.guards[transition] & allowed)
+        return self.due[transition], self.codes[transition.target]
+
+    def _taken(self) -> dict[Transition, Node]:
+        beaten, taken = dict(self.overruled), {}
+        for transition in self.spec.by_priority:
+            taken[transition] = self.due[transition] & ~beaten[transition.region]
+            # Not flattened, which would cost quadratic space.
+            beaten[transition.region] = ir.Or((beaten[transition.region], self.due[transition]))
+        return taken
+
+    def _numbers(self, taken: dict[Transition, Node]) -> None:
+        spec, b = self.spec, self.b
+
+        def writes(name: str) -> list[tuple[Node, str]]:
+            return [(taken[t], verb) for t in spec.transitions for verb, port in t.do if port.name == name]
+
+        for port in spec.counters:
+            define_counter(b, port, writes(port.name))
+        for timer in spec.timers:
+            name, counts = timer.port.name, self.sensing.known(self.sensing.pins(timer.counts))
+            restart = ir.any_of(when for when, _ in writes(name))
+            b.timer(name, restart, f"the time for which {timer.counts} has held", counts, timer.port.max_code)
+        for test, flag in self.sensing.timer_flags.items():
+            b.define(flag, 0, reaching(b, spec, test)(flag), f"{test.timer} has reached {spec.time_text(test.time)}")
+        for port in spec.outputs:
+            define_set_point(b, port, self.set_points[port.name], self.sensing.arriving)
 
     def _ideal(self) -> list[str]:
-        spec, b = self.spec, self.b
-        cases = [self._goes(transition, ir.TRUE) for transition in spec.by_priority]
-        self.cases = [ir.FALSE, *(goes for goes, _ in cases)]
-        after = b.wire("next_state", ir.select([*cases, (self.lost, self.codes[spec.initial])], self.state))
-        b.define(self.state, spec.state_codes[spec.initial], after)
-        word = self._word({name: ir.equal(after, code) for name, code in self.codes.items()})
-        for (name, pin), digit in zip(self.pins.items(), spec.state(spec.initial).word, strict=True):
-            b.define(pin, int(digit), word[name])
+        spec, b, inside = self.spec, self.b, dict[str, Node]()
+        for region, state in self.state.items():
+            cases = [self._goes(t, ir.TRUE) for t in spec.by_priority if t.region == region.name]
+            cases.append((self.lost[region], self.codes[region.initial]))
+            after = b.wire(region.prefixed("next_state"), ir.select(cases, state))
+            b.define(state, spec.state_codes[region.initial], after)
+            inside |= {each.name: ir.equal(after, self.codes[each.name]) for each in spec.states_of(region)}
+        for place, (name, after) in enumerate(self._word(inside).items()):
+            b.define(self.pins[name], int(spec.state(spec.owner(name).initial).word[place]), after)
         return []
 
-    def _timed(self, sequencer: Sequencer) -> list[str]:
+    def _timed(self, sequencers: tuple[Sequencer, ...]) -> list[str]:
         spec, b = self.spec, self.b
-        tick, sample, trip, button = map(ir.Control, TIMED_CONTROLS[1:])
+        trip, button = ir.Control("trip"), ir.Control("clear")
         # Only a rising edge counts: a stuck button must not close onto the same fault again and again.
         was_low = b.define(ir.reg(b.fresh("clear_was_low")), 0, ~button, "clear was low in the last cycle")
         clear = b.wire("clear_rises", button & was_low)
         tripped = ir.reg("tripped")
         b.define(tripped, 0, trip | (tripped & ~clear), "a trip is latched")
-        flags, stops, forced = ["tripped"], [trip, tripped, self.lost], []
+        stops: dict[str | None, list[Node]] = {name: [] for name in (None, *self.overruled)}
+        forced: dict[str | None, list[tuple[Node, Node]]] = {name: [] for name in self.overruled}
         for fault in spec.faults:
             flag, cause = ir.reg(fault.name), self.sensing.surely(fault.cause)
             b.define(flag, 0, cause | (flag & ~clear), f"latched fault: {fault.cause}")
             if fault.target:
-                forced.append((flag, self.codes[fault.target]))
+                forced[fault.region].append((flag, self.codes[fault.target]))
             else:
-                stops += cause, flag
-        if spec.stale:
-            silence = b.fresh("sample_timer")
-            b.timer(silence, sample, "time since the last sample")
-            note = f"no sample for {spec.time_text(spec.stale.after)}"
-            stale = b.define(ir.reg("stale"), 0, ~sample & ir.elapsed(silence, spec.stale.after), note)
-            forced.append((stale, self.codes[spec.stale.target]))
-            flags.append("stale")
-        if any(node is self.cleared for node in ir.walk(self.guards.values())):
-            b.define(self.cleared, 0, clear | (self.cleared & ~tick), "clear has risen since the last tick")
+                stops[fault.region] += cause, flag
+        for region, stale in self._stale_flags().items():
+            assert region.stale
+            forced[region.name].append((stale, self.codes[region.stale.target]))
+        if any(part.op == "signal" and part.value == "clear" for t in spec.transitions for part in t.guard.walk()):
+            b.define(self.cleared, 0, clear | (self.cleared & ~_TICK), "clear has risen since the last tick")
 
-        # Everything below starts on a tick and moves on ticks, so its times are exact at any clock rate.
-        halt, running = b.wire("halt", ir.any_of(stops)), ir.reg(b.fresh("running"))
-        b.define(running, 0, ~halt & (running | tick), "a tick has come since the last reset, trip or opening fault")
-        leaving = self._choose_state(halt, running, forced)
-        self._move_switches(sequencer, halt, running, leaving)
-        return [*flags, *(fault.name for fault in spec.faults)]
+        for sequencer in sequencers:
+            group = sequencer.spec.regions
+            common = [trip, tripped, *(self.lost[region] for region in group), *stops[None]]
+            own = {region: stops[region.name] for region in group}
+            if sequencer.shared:
+                # The opening by one machine's fault is a move, and the others wait a dead time after it.
+                opening = (ir.any_of(own[r]) & ir.any_of(self.pins[name] for name in r.switches) for r in group)
+                pause, ready = self._halting(f"{group[0].prefixed('group')}_", [*common, *opening])
+            moving = {}
+            for region in group:
+                halt, running = self._halting(region.prefixed(""), [*common, *own[region]])
+                self.parts[running.name] = region.name
+                leaving = self._choose_state(region, halt, running, forced[region.name])
+                moving[region] = halt, leaving | pause if sequencer.shared else leaving
+                if sequencer.shared and opens_alone(spec, region):
+                    self.aims |= {name: self.wants[name] & running for name in region.switches}
+            self._move_switches(sequencer, ready if sequencer.shared else running, moving)
+        return ["tripped", *(["stale"] if spec.stale else []), *(fault.name for fault in spec.faults)]
 
-    def _choose_state(self, halt: Node, running: Node, forced: list[tuple[ir.Reg, ir.Const]]) -> Node:
+    def _stale_flags(self) -> dict[Region, Node]:
+        spec, b, sample = self.spec, self.b, ir.Control("sample")
+        rules = {region: region.stale for region in spec.regions if region.stale}
+        flags: dict[int, Node] = {}
+        for ticks in sorted({rule.after for rule in rules.values()}):
+            silence = b.timer_since("sample_timer", sample, ticks, "time since the last sample")
+            flag, note = ir.reg(b.fresh("stale") if flags else "stale"), f"no sample for {spec.time_text(ticks)}"
+            flags[ticks] = b.define(flag, 0, ~sample & ir.elapsed(silence, ticks), note)
+        return {region: flags[rule.after] for region, rule in rules.items()}
+
+    def _halting(self, prefix: str, stops: list[Node]) -> tuple[Node, ir.Reg]:
+        """All that waits for the register starts on a tick and moves on ticks, so its times are exact at any clock."""
+        halt, running = self.b.wire(f"{prefix}halt", ir.any_of(stops)), ir.reg(self.b.fresh(f"{prefix}running"))
+        note = "a tick has come since the last reset, trip or opening fault"
+        return halt, self.b.define(running, 0, ~halt & (running | _TICK), note)
+
+    def _choose_state(self, region: Region, halt: Node, running: Node, forced: list[tuple[Node, Node]]) -> Node:
         """Returns: the state changes at the end of this cycle."""
-        spec, b = self.spec, self.b
-        timer = b.fresh("state_timer")
+        spec, b, state, changing = self.spec, self.b, self.state[region], self.changing[region]
+        timer = self.state_timers[region.name] = b.fresh(region.prefixed("state_timer"))
 
-        def held_for(ticks: int) -> Node:
-            return ~self.changing & ir.elapsed(timer, ticks - 1)
+        def held_for(time: Time) -> Node:
+            return ~changing & b.waited(timer, wait_of(spec, time), less=1)
 
-        by_dwell: dict[int, list[Node]] = {}
-        for state in spec.states:
-            by_dwell.setdefault(state.dwell, []).append(self.inside[state.name])
+        by_dwell: dict[Time, list[Node]] = {}
+        for each in spec.states_of(region):
+            by_dwell.setdefault(each.dwell, []).append(self.inside[each.name])
         done = (held_for(n) & (ir.any_of(states) if len(by_dwell) > 1 else ir.TRUE) for n, states in by_dwell.items())
-        dwelt = b.wire("dwell_over", ir.any_of(done))
+        dwelt = b.wire(region.prefixed("dwell_over"), ir.any_of(done))
         cases = [
             self._goes(t, (ir.TRUE if t.urgent else dwelt) & (held_for(t.after) if t.after else ir.TRUE))
             for t in spec.by_priority
+            if t.region == region.name
         ]
-        waits = ~(ir.Control("tick") & running & self.sensing.sampled)
-        start = halt, self.codes[spec.initial]
-        on_tick = [(flag & (ir.Control("tick") | halt), code) for flag, code in forced]
+        waits = ~(_TICK & running & self.sensing.sampled)
+        start = halt, self.codes[region.initial]
+        on_tick = [(flag & (_TICK | halt), code) for flag, code in forced]
         holds = waits | ir.any_of(flag for flag, _ in forced)
-        self.cases = [halt | holds, *(goes for goes, _ in cases)]
-        after = b.wire("next_state", ir.select([*on_tick, start, (holds, self.state), *cases], self.state))
-        b.define(self.state, spec.state_codes[spec.initial], after)
-        leaving = b.wire("leaving", ~ir.equal(after, self.state))
-        b.timer(timer, ~running | self.changing | leaving, "how long the state's word has been held")
+        self.overruled[region.name] = halt | holds
+        after = b.wire(region.prefixed("next_state"), ir.select([*on_tick, start, (holds, state), *cases], state))
+        b.define(state, spec.state_codes[region.initial], after)
+        leaving = b.wire(region.prefixed("leaving"), ~ir.equal(after, state))
+        b.timer(timer, ~running | changing | leaving, "how long the state's word has been held")
+        for each in spec.states_of(region):
+            # A set point waits for the word, and lets go no later than the first switch moves.
+            steady = self.inside[each.name] & running & ~halt & ~changing
+            for formula in each.sets:
+                known = self.sensing.sampled if formula.terms else ir.TRUE
+                self.set_points[formula.output.name].append((steady & known, formula))
         return leaving
 
-    def _move_switches(self, sequencer: Sequencer, halt: Node, running: Node, leaving: Node) -> None:
-        spec, b = self.spec, self.b
-        timer = b.fresh("dead_timer")
-        waited = ir.Control("tick") & running & ir.elapsed(timer, spec.dead_time - 1)
-        self.dead_timer = timer, waited
+    def _move_switches(self, sequencer: Sequencer, running: Node, moving: dict[Region, tuple[Node, Node]]) -> None:
+        """`moving` has, for each machine, that its switches open at once, and that they must not move now."""
+        spec, b, first = self.spec, self.b, sequencer.spec.regions[0]
+        timer = b.fresh(first.prefixed("dead_timer"))
+        waited = _TICK & running & ir.elapsed(timer, spec.dead_time - 1)
+        self.dead_timers.append((timer, waited))
         # No switch moves for a state that is being left: it could close on the very fault that ends the state.
-        may_move = b.wire("may_move", waited & ~leaving)
-        digits = [*self.pins.values(), *self.wants.values()]
+        may_move = {r: b.wire(r.prefixed("may_move"), waited & ~stays) for r, (_, stays) in moving.items()}
+        names = [switch.name for switch in sequencer.spec.switches]
+        digits = [*(self.pins[name] for name in names), *(self.aims[name] for name in names)]
         moves = []
-        for place, (name, pin) in enumerate(self.pins.items()):
+        for place, name in enumerate(names):
+            pin, region = self.pins[name], spec.owner(name)
             terms = [ir.all_of(digits[n] if on else ~digits[n] for n, on in term) for term in sequencer.waits(place)]
             waits = b.wire(f"{name}_waits", ir.any_of(terms))
-            moves.append(b.wire(f"{name}_moves", may_move & (pin ^ self.wants[name]) & ~waits))
-            b.define(pin, 0, ~halt & (pin ^ moves[-1]))
-        moved = ir.any_of(moves) if sequencer.conflicts else may_move & self.changing
+            moves.append(b.wire(f"{name}_moves", may_move[region] & (pin ^ self.aims[name]) & ~waits))
+            b.define(pin, 0, ~moving[region][0] & (pin ^ moves[-1]))
+        simple = not sequencer.conflicts and not sequencer.shared
+        moved = may_move[first] & self.changing[first] if simple else ir.any_of(moves)
         b.timer(timer, ~running | moved, "time since a switch last moved")

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from ..spec import Atom, Condition, Spec, State
-from ..spec.model import NamedCondition
+from ..spec.condition import DELAYS, Reaches
+from ..spec.model import NamedCondition, region_of
 from . import ir
 from .builder import Builder
+from .delays import delayed, wait_of
 from .ir import Node
-from .view import View, surely_true
+from .view import View, once_known, surely_true
 
 
 def atom_text(comparison: Atom) -> str:
@@ -33,7 +35,7 @@ class Sensing:
     """A timed machine latches the result of each comparison at `sample`, which equals latching the measurements."""
 
     def __init__(self, spec: Spec, builder: Builder, named: dict[tuple[str, str], Node]) -> None:
-        """`named` gives the node of each (kind, name): states, faults, signals, and switches as pins."""
+        """`named` gives the node of each (kind, name): states, faults, signals, counters, and switches as pins."""
         self._spec, self._b, self._named = spec, builder, named
         self._conditions = {condition.name: condition for condition in spec.conditions}
         self._sample = ir.Control("sample") if spec.timed else ir.TRUE
@@ -43,11 +45,13 @@ class Sensing:
         self.remembered: dict[str, ir.Reg] = {}  # their registers
         self.memories: list[ir.Reg] = []  # the registers of hysteresis, before any debounce
         self.debouncers: list[tuple[str, Node]] = []  # timer name, and "no change is pending"
+        self.timer_flags: dict[Reaches, ir.Reg] = {}  # for the lowering to define, once it knows what resets them
+        self._delays: dict[Condition, Node] = {}
         self.sampled = ir.TRUE
-        if spec.timed and spec.inputs:
+        if spec.timed and spec.takes_samples:
             flag = ir.reg(builder.fresh("sampled"))
             self.sampled = builder.define(flag, 0, flag | self._sample, "a sample has come since reset")
-        self._arriving = self._view(lambda leaf: self._compare(leaf.value), name_wires=False)
+        self.arriving = self._view(lambda leaf: self._compare(leaf.value), name_wires=False)
         self.pins = self._view(self._read, name_wires=False)
         for condition in spec.conditions:
             if condition.off is not None or condition.debounce:
@@ -62,16 +66,28 @@ class Sensing:
             lambda leaf: ir.Compare(leaf.value) if leaf.op == "atom" else self._read(leaf), name_wires=False
         )
         measured = [part for part in self._spec.parts(condition) if self._spec.reads_inputs(part)]
-        unknown = {view(part) for part in measured if part.op == "atom" or part.value in self.filtered}
+        unknown = {view(part) for part in measured if part.op == "atom" or self._is_filtered(part)}
         regardless = surely_true(view(condition), unknown)
         return (ir.TRUE if regardless is view(condition) else self.sampled | regardless) & self.pins(condition)
 
-    def as_if_in(self, state: State) -> View:
-        closed = {switch.name for switch, digit in zip(self._spec.switches, state.word, strict=True) if digit == "1"}
+    def known(self, root: Node) -> Node:
+        """The same for a node of the view `pins`."""
+        named = (name for name in self.filtered if self._spec.reads_inputs(Condition("condition", value=name)))
+        return once_known(root, {*self._latched.values(), *(self.filtered[name] for name in named)}, self.sampled)
+
+    def _is_filtered(self, part: Condition) -> bool:
+        return part.op == "condition" and part.value in self.filtered
+
+    def as_if_in(self, state: State, wants: dict[str, Node]) -> View:
+        """With that state's machine there, and the others where they are."""
+        digits = dict(zip((switch.name for switch in self._spec.switches), state.word, strict=True))
+        own = self._spec.region(state.region).switches
 
         def leaf(part: Condition) -> Node:
-            if part.op in ("switch", "state"):
-                return ir.const(part.value in closed or part.value == state.name)
+            if part.op == "switch":
+                return ir.const(digits[part.value] == "1") if part.value in own else wants[part.value]
+            if part.op == "state" and region_of(part.value) == state.region:
+                return ir.const(part.value == state.name)
             return self._read(part)
 
         return self._view(leaf, name_wires=False)
@@ -89,6 +105,17 @@ class Sensing:
         return view
 
     def _read(self, leaf: Condition) -> Node:
+        if leaf.op in DELAYS:
+            if leaf not in self._delays:
+                operand = self.pins(leaf.args[0])
+                self._delays[leaf] = delayed(self._b, self._spec, leaf, self.known(operand), self.known(~operand))
+            return self._delays[leaf]
+        if leaf.op == "counter":
+            return ir.above(self._named["counter", leaf.value.terms[0][0]], leaf.value.threshold)
+        if leaf.op == "timer":
+            if leaf.value not in self.timer_flags:
+                self.timer_flags[leaf.value] = ir.reg(self._b.fresh("{}_reached_{}".format(*leaf.value)))
+            return self.timer_flags[leaf.value]
         if leaf.op != "atom":
             return self._named[leaf.op, leaf.value]
         if not self._spec.timed:
@@ -116,7 +143,7 @@ class Sensing:
             held = ir.reg(
                 name if timed and not condition.debounce else b.fresh(f"{name}_{'now' if timed else 'before'}")
             )
-            update = self._arriving(condition.on) | (held & ~self._arriving(condition.off))
+            update = self.arriving(condition.on) | (held & ~self.arriving(condition.off))
             update = update if timed else ir.wire(name, update)
             b.define(held, 0, ir.mux(self._sample, update, held), f"{condition.on}, until {condition.off}")
             now = value = held if timed else update
@@ -127,7 +154,8 @@ class Sensing:
             timer = b.fresh(f"{name}_timer")
             measured = condition.off is not None or self._spec.reads_inputs(condition.on)
             pending = b.wire(f"{name}_pending", (self.sampled if measured else ir.TRUE) & (value ^ now))
-            accept = b.wire(f"{name}_flips", ir.Control("tick") & pending & ir.elapsed(timer, condition.debounce))
+            lasted = b.waited(timer, wait_of(self._spec, condition.debounce))
+            accept = b.wire(f"{name}_flips", ir.Control("tick") & pending & lasted)
             time = self._spec.time_text(condition.debounce)
             b.timer(timer, ~pending | accept, f"how long a change of {name} has lasted")
             what = f"{name}_now" if condition.off is not None else condition.on

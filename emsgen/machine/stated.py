@@ -3,32 +3,61 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import combinations_with_replacement, groupby
+from typing import Any
 
-from ..spec import Condition, Property, Span, Spec
-from ..spec.condition import FALSE, TRUE
+from ..spec import Condition, Property, Region, Span, Spec
+from ..spec.condition import DELAYS, FALSE, TRUE
+from ..spec.model import Feedback
 from . import ir
 from .ir import Node
-from .lower import Machine
+from .machine import Machine
 from .watcher import Clue, Observer, Watcher
+
+_SHOWN = ("switch", "pin", "state", "output")
 
 # meaning, bad, trigger, window
 _Parts = tuple[str, Node, Node, Node]
 
 
-def observe(machine: Machine, stated: Property, instant_contacts: bool = False) -> Observer:
-    """With `instant_contacts`, for a run in which each contact follows its pin at once, as in the simulated plant."""
-    lagging = machine.spec.timed and not instant_contacts
-    return watch(Watcher(machine, _late(machine.spec, stated) if lagging else None), stated)
+def observe(
+    machine: Machine, stated: Property, instant_contacts: bool = False, healthy: tuple[Feedback, ...] = ()
+) -> Observer:
+    """With `instant_contacts`, for a run in which each contact follows its pin at once, as in the simulated plant.
+
+    It assumes that the feedback in `healthy` does not fail.
+    """
+    spec = machine.spec
+    late = _late(spec, stated) if spec.timed and not instant_contacts else None
+    return watch(Watcher(machine, late, regions_of(spec, stated)), stated, healthy)
+
+
+def regions_of(spec: Spec, p: Property) -> tuple[Region, ...]:
+    """The machines that a property holds to account. A proof starts with these alone."""
+    parts = (part for side in (p.claim, p.when, p.unless) for part in spec.parts(side))
+    of_all = p.kind in ("no_chatter", "moves_apart") or (p.kind == "settles" and p.claim is TRUE)
+    if of_all or any(part.op == "signal" and part.value == "changing_over" for part in parts):
+        return spec.regions
+    for side in (p.claim, p.when):
+        if found := spec.regions_in(*(part for part in spec.parts(side) if part.op in _SHOWN)):
+            return found
+    return spec.regions_in(p.claim, p.when)
 
 
 def _late(spec: Spec, p: Property) -> set[str]:
     """The contacts to keep track of. Properties that count moves add the lag to their time instead.
 
-    A goal must be reached by design, and not in passing while a contact is late.
+    A goal must be reached by design, and not in passing while a contact is late. When a switch is told to move, the
+    contacts of its own group have arrived, so only the others' matter, and those whose past is asked about.
     """
-    if p.kind in ("reachable", "closes_only_if", "closes_at_most", "moves_apart"):
+    if p.kind in ("reachable", "closes_at_most", "moves_apart"):
         return set()
+    if p.kind in ("closes_only_if", "opens_only_if"):
+        group = spec.group_of(spec.owner(p.claim.value))
+        remembered = _switches_in(spec, *(part for part in spec.parts(p.when, False) if part.op in DELAYS))
+        sudden = p.kind == "opens_only_if" and any(not fault.target for fault in spec.faults)
+        return remembered | {name for name in _switches_in(spec, p.when) if sudden or spec.owner(name) not in group}
     if p.kind == "settles" and p.claim is TRUE:
         return {switch.name for switch in spec.switches}
     return _switches_in(spec, p.claim, p.when, p.unless)
@@ -41,13 +70,14 @@ def _switches_in(spec: Spec, *conditions: Condition) -> set[str]:
     return {part.value for part in parts if part.op == "switch"}
 
 
-def watch(w: Watcher, stated: Property) -> Observer:
+def watch(w: Watcher, stated: Property, healthy: tuple[Feedback, ...] = ()) -> Observer:
     meaning, bad, trigger, window = _KINDS[stated.kind](w, stated)
     if stated.kind in ("invariant", "never") and not stated.span.length:
         bad |= w.in_a_reset(bad)
     if stated.unless is not FALSE:
         meaning += f", unless {stated.unless}"
-    return w.observer(stated.name, stated.kind, meaning, stated.source, bad, trigger, window, _clues(w, stated), stated)
+    watched = bad, trigger, window, _clues(w, stated)
+    return w.observer(stated.name, stated.kind, meaning, stated.source, *watched, stated, healthy=healthy)
 
 
 def _clues(w: Watcher, p: Property) -> tuple[Clue, ...]:
@@ -55,7 +85,7 @@ def _clues(w: Watcher, p: Property) -> tuple[Clue, ...]:
     parts: dict[str, Condition] = {}
     todo = [p.claim, p.when]
     for part in todo:
-        if part.args and not part.label:
+        if part.args and not part.label and part.op not in DELAYS:
             todo += part.args
         elif part.op not in ("const", "state"):
             parts.setdefault(str(part), part)
@@ -65,7 +95,7 @@ def _clues(w: Watcher, p: Property) -> tuple[Clue, ...]:
     for text, part in parts.items():
         yes, no = ("closed", "open") if part.op == "switch" else ("true", "false")
         clues += Clue(f"{text} is {yes}", w.view(part)), Clue(f"{text} is {no}", ~w.view(part))
-    if p.kind == "closes_only_if":
+    if p.kind in ("closes_only_if", "opens_only_if"):
         others = [pin for pin in _pins_in(w, p.when) if pin.name != p.claim.value]
         clues += [Clue(f"{pin.name} moves in the same step", w.changes(pin)) for pin in others]
     return tuple(clues)
@@ -118,8 +148,8 @@ def _reachable(w: Watcher, p: Property) -> _Parts:
     about_trips = any(part.op == "signal" and part.value in ("trip", "tripped") for part in parts)
     if w.spec.timed and not about_trips and any(part.op in ("switch", "pin") for part in parts):
         # Any controller is all open at power-up and after a trip, so that proves nothing of this one.
-        started = w.b.flag("started", lambda old: ~w.stopped & (old | w.at_word))
-        applies &= ~w.stopped & (started | w.at_word)
+        at_word = w.at_word(*w.about)
+        applies &= ~w.stopped & (w.b.flag("started", lambda old: ~w.stopped & (old | at_word)) | at_word)
     return f"can happen: {p.claim}", ir.FALSE, claim & applies, ir.FALSE
 
 
@@ -147,7 +177,8 @@ def _lasts(w: Watcher, p: Property) -> _Parts:
 def _latches(w: Watcher, p: Property) -> _Parts:
     claim, when, _, applies = _read(w, p)
     sets = when & applies
-    if all(part.args or part.op == "fault" or part.value == "tripped" for part in p.when.walk()):
+    parts = [part for part in p.when.walk() if not part.args or part.op in DELAYS]
+    if all(part.op == "fault" or (part.op == "signal" and part.value == "tripped") for part in parts):
         sets &= ~w.clear | w.after(when)  # a latch of the machine's is still high in the cycle that clears it
     latched = w.b.flag("latched", lambda old: sets | (old & ~w.clear))
     released = ~(sets | (latched & ~w.clear))
@@ -169,7 +200,7 @@ def _settles(w: Watcher, p: Property) -> _Parts:
     which = "" if p.when is TRUE else f" with {p.when}"
     meaning = f"once fresh samples{which} have been steady for {w.spec.time_text(p.span)}"
     if p.claim is TRUE:
-        changes = ir.any_of(map(w.changes, (*w.machine.pins, *w.contacts.values(), w.machine.state)))
+        changes = ir.any_of(map(w.changes, (*w.machine.pins, *w.contacts.values(), *w.machine.states)))
         return f"{meaning}, no state or switch changes", due & changes, due, restart
     return f"{meaning}: {p.claim}", due & ~claim, due, restart
 
@@ -196,7 +227,7 @@ def _no_chatter(w: Watcher, p: Property) -> _Parts:
         return inside & flip & w.b.flag(f"{memory.name}_flipped", lambda old: ~start & (old | flip))
 
     twice = [again(memory, flip) for memory, flip in flips.items()]
-    calm, change = w.lasted(inside & ~ir.any_of(flips.values()), p.span), w.changes(w.machine.state)
+    calm, change = w.lasted(inside & ~ir.any_of(flips.values()), p.span), w.changes_state(*w.spec.regions)
     restart = start | ir.any_of(flips.values())
     too_many = calm & change & w.b.count_since("changes", restart, change & calm, p.count)
     ports = {port.name: port for port in w.spec.inputs}
@@ -220,19 +251,21 @@ def _closes_at_most(w: Watcher, p: Property) -> _Parts:
     return meaning, closes & ~restart & (crowded | ~w.tick), closes, restart
 
 
-def _closes_only_if(w: Watcher, p: Property) -> _Parts:
-    pin = w.view(p.claim)
-    closes = ~pin & w.after(pin)
+def _moves_only_if(w: Watcher, p: Property) -> _Parts:
+    pin, closing = ir.reg(p.claim.value), p.kind == "closes_only_if"
+    moves = ~pin & w.after(pin) if closing else pin & ~w.after(pin) & ~w.stopped
     # The contact of a switch that moves in the same step may arrive first or last.
     others = [other for other in _pins_in(w, p.when) if other is not pin]
-    contacts = {other.name: ir.reg(w.b.fresh(f"{other.name}_contact")) for other in others}
+    contacts = {other.name: ir.reg(w.b.fresh(f"{other.name}_arrived")) for other in others}
     # An ideal machine answers the inputs of this very cycle.
     allowed = w.surely(w.with_contacts(contacts)(p.when)) if w.spec.timed else w.arriving(p.when, contacts)
-    orders = {contacts[k.name]: ir.mux(w.b.choice(f"{k.name}_moved"), w.after(k), k) for k in others}
-    meaning = f"{p.claim} is told to close only while {p.when}" + (
-        ", in every order of moving contacts" if others else ""
-    )
-    return meaning, closes & ~ir.substitute(allowed, orders), closes, ir.FALSE
+    if not closing:  # an opening fault sets its flag with the very edge that opens the switch
+        flags = [ir.reg(fault.name) for fault in w.spec.faults if not fault.target]
+        allowed |= ir.substitute(allowed, {flag: w.after(flag) for flag in flags})
+    orders = {contacts[k.name]: ir.mux(w.b.choice(f"{k.name}_moved"), w.after(k), w.contacts.get(k, k)) for k in others}
+    meaning = f"{p.claim} is told to {'close' if closing else 'open'} only while {p.when}"
+    meaning += ", in every order of moving contacts" * bool(others) + ", or by a reset or trip" * (not closing)
+    return meaning, moves & ~ir.substitute(allowed, orders), moves, ir.FALSE
 
 
 def _pins_in(w: Watcher, condition: Condition) -> list[ir.Reg]:
@@ -241,17 +274,18 @@ def _pins_in(w: Watcher, condition: Condition) -> list[ir.Reg]:
 
 
 def _moves_apart(w: Watcher, p: Property) -> _Parts:
-    opens_all = w.off & ~ir.any_of(w.after(pin) for pin in w.machine.pins)
+    closed = {region: ir.any_of(map(w.after, w.machine.pins_of([region]))) for region in w.about}
+    moves, planned = w.moves(*w.about), ir.any_of(w.moves(r) & ~(w.off(r) & ~closed[r]) for r in w.about)
     lag = 0 if p.pins else w.lag
     if lag and p.span.in_cycles:
-        apart = w.lasted(w.apart(w.moves, Span(lag)), p.span)
+        apart = w.lasted(w.apart(moves, Span(lag)), p.span)
     else:
-        apart = w.apart(w.moves, p.span._replace(length=p.span.length + lag))
+        apart = w.apart(moves, p.span._replace(length=p.span.length + lag))
     meaning = (
         f"moves of {'pins' if p.pins else 'switches'} are at least {w.spec.time_text(p.span)} apart, or made in one "
         "step; only the opening by a reset, trip or fault may come sooner, and nothing closes that soon after it"
     )
-    return meaning, w.moves & ~opens_all & ~apart, ir.TRUE, w.moves
+    return meaning, planned & ~apart, ir.TRUE, moves
 
 
 _KINDS: dict[str, Callable[[Watcher, Property], _Parts]] = {
@@ -264,6 +298,13 @@ _KINDS: dict[str, Callable[[Watcher, Property], _Parts]] = {
     "settles": _settles,
     "no_chatter": _no_chatter,
     "closes_at_most": _closes_at_most,
-    "closes_only_if": _closes_only_if,
+    "closes_only_if": _moves_only_if,
+    "opens_only_if": _moves_only_if,
     "moves_apart": _moves_apart,
 }
+
+
+def reworded(machine: Machine, observer: Observer, **changes: Any) -> Observer:
+    """The observer of a stated property with some of its fields changed."""
+    assert observer.stated
+    return observe(machine, replace(observer.stated, **changes), healthy=observer.healthy)

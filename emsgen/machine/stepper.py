@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, assert_never
 
 from . import ir
 from .ir import Node
-from .lower import Machine
+from .machine import Machine
 from .system import System
 
 Values = tuple[int, ...]  # the registers, then the timers, in the system's order
-Truths = tuple[bool, ...]  # of `system.atoms`
+Truths = tuple[int, ...]  # of `system.atoms`, and then the values of `system.readings`
 High = frozenset[str]  # the control inputs that are high
 
 RUNNING: High = frozenset({"tick", "sample"})
@@ -26,12 +26,16 @@ class SystemStepper:
         self.names = system.names
         self.initial: Values = (*(r.init for r in system.registers), *(0 for _ in system.timers))
         self._thresholds = [system.thresholds[timer.name] for timer in system.timers]
+        self._set_times = [(self.names.index(t.timer), self.names.index(t.register)) for t in system.set_times]
+        defaults = {port.name: port.default for port in system.inputs}
+        self.default_readings = tuple(reading.value(defaults) for reading in system.readings)
+        """What follows the atoms in `truths` while settings are at their defaults, but for set points."""
         self.cycle: Callable[[Values, Truths, High], tuple[Values, tuple[int, ...]]] = _compile(system)
         """One clock cycle: the values after it, and the system's watched expressions during it."""
 
     def truths(self, codes: Mapping[str, int]) -> Truths:
         """All that the system can tell of these input codes."""
-        return tuple(atom.holds(codes) for atom in self.atoms)
+        return (*(atom.holds(codes) for atom in self.atoms), *(r.value(codes) for r in self.system.readings))
 
     def step(self, values: Values, truths: Truths, high: High = RUNNING) -> Values:
         return self.cycle(values, truths, high)[0]
@@ -52,6 +56,9 @@ class SystemStepper:
                 most = min(most, thresholds[bisect_right(thresholds, values[place])] - values[place])
             elif after[place] != values[place]:
                 return after, watched, 1
+        for place, register in self._set_times:
+            if place in counting and values[place] < values[register]:
+                most = min(most, values[register] - values[place])
         moved = list(values)
         for place in counting:
             moved[place] += int(most)
@@ -59,11 +66,12 @@ class SystemStepper:
 
 
 class Outputs(NamedTuple):
-    """The output ports. `state` is a code; `flags` are those of `machine.flags`."""
+    """The output ports. `states` has each machine's code, and `flags` are those of `machine.flags`."""
 
     word: str
-    state: int
+    states: tuple[int, ...]
     flags: tuple[bool, ...]
+    set_points: tuple[int, ...] = ()  # their codes
 
 
 class Run(NamedTuple):
@@ -88,8 +96,15 @@ class Stepper(SystemStepper):
         self._rested: dict[tuple[Values, Truths, High], Run] = {}
 
     def outputs(self, values: Values) -> Outputs:
-        ports, count = [values[place] for place in self._ports], len(self.machine.pins)
-        return Outputs("".join("01"[pin] for pin in ports[:count]), ports[count], tuple(map(bool, ports[count + 1 :])))
+        machine, ports = self.machine, iter([values[place] for place in self._ports])
+        word, states = "".join("01"[next(ports)] for _ in machine.pins), tuple(next(ports) for _ in machine.states)
+        flags = tuple(bool(next(ports)) for _ in machine.flags)
+        codes = (port.from_bits(bits) for port, bits in zip(machine.spec.outputs, ports, strict=True))
+        return Outputs(word, states, flags, tuple(codes))
+
+    def state_names(self, outputs: Outputs) -> list[str]:
+        registers = self.machine.interface.state_registers
+        return [register.name_of(code) for register, code in zip(registers, outputs.states, strict=True)]
 
     def run(self, values: Values, truths: Truths, cycles: int, high: High = RUNNING) -> Run:
         """Hold the inputs for `cycles`. The cost follows the number of events, and a run that came to rest is kept.
@@ -150,6 +165,12 @@ def _compile(system: System) -> Any:
                 value = f"controls[{system.controls.index(node.name)}] in high"
             case ir.Compare():
                 value = f"t[{atoms[node.atom]}]"
+            case ir.Reading():
+                value = f"t[{len(atoms) + system.readings.index(node)}]"
+            case ir.Reached():
+                value = f"v[{place[node.timer]}] >= v[{place[node.register]}]"
+            case ir.Above():
+                value = f"{args[0]} > {node.limit}"
             case ir.Reg():
                 value = f"v[{place[node.name]}]"
             case ir.Elapsed():
@@ -158,8 +179,8 @@ def _compile(system: System) -> Any:
                 value = f"not {args[0]}"
             case ir.And() | ir.Or() | ir.Xor() | ir.Equal():
                 value = {ir.And: " and ", ir.Or: " or ", ir.Xor: " != ", ir.Equal: " == "}[type(node)].join(args)
-            case ir.Increment():
-                value = f"({args[0]} + 1) % {1 << node.bits}"
+            case ir.Plus():
+                value = f"({args[0]} + {node.amount}) % {1 << node.bits}"
             case ir.Select():
                 cases, default = ir.cases_of(args)
                 lines.append(f" {name} = {default}")
@@ -171,7 +192,8 @@ def _compile(system: System) -> Any:
     watched = "(" + "".join(f"{names[node]}, " for node in system.watched) + ")"
     after = [f"+{names[register.next]}" for register in system.registers]
     after += [
-        f"0 if {names[t.restart]} else v[{place[t.name]}] + (tick and v[{place[t.name]}] < {t.limit})"
+        f"0 if {names[t.restart]} else v[{place[t.name]}] + "
+        f"(tick and {names.get(t.counts, 1)} and v[{place[t.name]}] < {t.limit})"
         for t in system.timers
     ]
     lines += [f" if 'rst' in high: return initial, {watched}", " tick = 'tick' in high"]

@@ -30,7 +30,7 @@ class Register:
 
 @dataclass(frozen=True)
 class Timer:
-    """Counts ticks since the last cycle in which `restart` held, and stops at `limit`.
+    """Counts the ticks on which `counts` holds, since the last cycle in which `restart` held. It stops at `limit`.
 
     The prover and the stepper keep it as a number, so that they can skip time. Whatever works on bits takes `register`.
     """
@@ -39,6 +39,14 @@ class Timer:
     restart: Node
     limit: int
     note: str = ""
+    counts: Node = ir.TRUE
+
+    @property
+    def roots(self) -> tuple[Node, ...]:
+        return (self.restart,) if self.counts is ir.TRUE else (self.restart, self.counts)
+
+    def rewired(self, new: Mapping[Node, Node]) -> Timer:
+        return replace(self, restart=new[self.restart], counts=new.get(self.counts, ir.TRUE))
 
     @property
     def bits(self) -> int:
@@ -50,8 +58,8 @@ class Timer:
 
     @property
     def register(self) -> Register:
-        count, counts = ir.reg(self.name, self.bits), ir.Control("tick") & ~self.full
-        cases = (self.restart, ir.const(0, self.bits)), (counts, ir.Increment((count,), self.bits))
+        count, counts = ir.reg(self.name, self.bits), ir.Control("tick") & self.counts & ~self.full
+        cases = (self.restart, ir.const(0, self.bits)), (counts, ir.Plus((count,), 1, self.bits))
         return Register(self.name, self.bits, 0, ir.select(cases, count), self.note)
 
 
@@ -77,7 +85,7 @@ class System:
 
     @property
     def roots(self) -> list[Node]:
-        return [*(r.next for r in self.registers), *(t.restart for t in self.timers), *self.watched]
+        return [*(r.next for r in self.registers), *(root for t in self.timers for root in t.roots), *self.watched]
 
     @cached_property
     def nodes(self) -> tuple[Node, ...]:
@@ -86,6 +94,15 @@ class System:
     @cached_property
     def atoms(self) -> tuple[Atom, ...]:
         return tuple(sorted(node.atom for node in self.nodes if isinstance(node, ir.Compare)))
+
+    @cached_property
+    def readings(self) -> tuple[ir.Reading, ...]:
+        return tuple(node for node in self.nodes if isinstance(node, ir.Reading))
+
+    @cached_property
+    def set_times(self) -> tuple[ir.Reached, ...]:
+        """The tests of timers against settings."""
+        return tuple(node for node in self.nodes if isinstance(node, ir.Reached))
 
     @cached_property
     def thresholds(self) -> dict[str, tuple[int, ...]]:
@@ -103,7 +120,7 @@ class System:
     def rewired(self, new: Mapping[Node, Node]) -> System:
         """With `new[root]` in place of each root."""
         registers = tuple(replace(register, next=new[register.next]) for register in self.registers)
-        timers = tuple(replace(timer, restart=new[timer.restart]) for timer in self.timers)
+        timers = tuple(timer.rewired(new) for timer in self.timers)
         return replace(self, registers=registers, timers=timers, watched=tuple(new[node] for node in self.watched))
 
     def cone(self, roots: Iterable[Node], cut: Container[str] = ()) -> System:
@@ -111,14 +128,16 @@ class System:
 
         Registers and timers in `cut` are left out, and so is what only they read.
         """
-        sources = {name: root for name, root in zip(self.names, self.roots, strict=False) if name not in cut}
+        sources: dict[str, tuple[Node, ...]] = {r.name: (r.next,) for r in self.registers if r.name not in cut}
+        sources |= {timer.name: timer.roots for timer in self.timers if timer.name not in cut}
         watched = tuple(roots)
         seen: set[Node] = set()
-        todo = list(watched)
+        todo, read = list(watched), set()
         while todo:
             nodes = list(ir.walk([todo.pop()], seen))
             seen.update(nodes)
-            todo += [sources[name] for name in map(ir.state_read, nodes) if name in sources]
-        read = sources.keys() & map(ir.state_read, seen)
+            for name in (name for node in nodes if not node.args for name in ir.state_read(node) if name in sources):
+                read.add(name)
+                todo += sources[name]
         registers = tuple(register for register in self.registers if register.name in read)
         return System(self.inputs, self.controls, registers, tuple(t for t in self.timers if t.name in read), watched)

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 
 from ..spec import Condition
+from ..spec.condition import DELAYS
 from . import ir
 from .ir import Node
 
 
 class View:
-    """Turns a spec's conditions into nodes. `leaf` gives the meaning of atoms and names in this view."""
+    """Turns a spec's conditions into nodes. `leaf` gives the meaning of atoms, names and delays in this view."""
 
     def __init__(self, leaf: Callable[[Condition], Node]) -> None:
         self._leaf = leaf
@@ -22,7 +23,7 @@ class View:
         return self._done[id(condition)][1]
 
     def _translate(self, condition: Condition) -> Node:
-        parts = list(map(self, condition.args))
+        parts = [] if condition.op in DELAYS else list(map(self, condition.args))
         match condition.op:
             case "const":
                 return ir.const(condition.value)
@@ -56,3 +57,9 @@ def surely_true(root: Node, unknown: Collection[Node]) -> Node:
             assert isinstance(node, ir.Xor), "a condition has no other operator"
             known[node] = (yes[0] & no[1]) | (no[0] & yes[1]), (yes[0] & yes[1]) | (no[0] & no[1])
     return known[root][0] if root in known else root
+
+
+def once_known(root: Node, unknown: Collection[Node], sampled: Node) -> Node:
+    """`root` is true. Until the first sample, it must be true whatever the values of `unknown`."""
+    regardless = surely_true(root, unknown)
+    return root if regardless is root else root & (sampled | regardless)

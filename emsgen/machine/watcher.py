@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 from ..base.errors import Source
-from ..spec import Atom, Condition, Property, Span
+from ..spec import Atom, Condition, Property, Region, Span, State
+from ..spec.condition import DELAYS
+from ..spec.model import Feedback
+from ..spec.values import idle_code
 from . import ir
 from .builder import Builder
+from .delays import delayed, reaching
 from .ir import Node
-from .lower import Machine
+from .machine import Machine
+from .numbers import register_of
 from .sensing import atom_name
 from .system import System
-from .view import View, surely_true
+from .view import View, once_known
 
 
 class Clue(NamedTuple):
@@ -45,16 +50,17 @@ class Observer:
     trigger: Node
     window: Node
     clues: tuple[Clue, ...]
-    samples: frozenset[str]  # the registers in which it holds sampled comparisons
     stated: Property | None  # None for the checks that every spec gets
     contacts: tuple[tuple[str, str], ...]  # each switch whose contact may be late, with the register that holds it
-    overdue: Node  # those contacts have had all the time that they may take
+    overdue: tuple[tuple[int, Node], ...]  # a group's number, and that its contacts have had all their time
+    about: tuple[Region, ...]  # the machines that it is about
+    healthy: tuple[Feedback, ...]  # it assumes that these do not fail
 
 
 class Watcher:
-    def __init__(self, machine: Machine, late: Collection[str] | None = None) -> None:
+    def __init__(self, machine: Machine, late: Collection[str] | None = None, about: Iterable[Region] = ()) -> None:
         """With `late`, contacts follow their pins within `lag` ticks, and it keeps track of those named there."""
-        self.machine, self.spec = machine, machine.spec
+        self.machine, self.spec, self.about = machine, machine.spec, tuple(about)
         self.lag = 0 if late is None else machine.spec.dead_time
         self.b = Builder.extending(machine.system)
         self.rst = ir.Control("rst")
@@ -63,8 +69,10 @@ class Watcher:
         self._definitions = {condition.name: condition.on for condition in self.spec.conditions}
         self._latched: dict[Atom, ir.Reg] = {}
         self.view = View(self._leaf)
-        self._overdue = ir.TRUE
-        self.contacts = self._contacts([pin for pin in machine.pins if pin.name in (late or ())])
+        self._overdue: list[tuple[int, Node]] = []
+        self.contacts: dict[ir.Reg, ir.Reg] = {}
+        for number, group in enumerate(self.spec.groups if late else ()):
+            self._follow(number, [pin for pin in machine.pins_of(group) if pin.name in (late or ())])
 
     def observer(
         self,
@@ -78,28 +86,35 @@ class Watcher:
         clues: tuple[Clue, ...] = (),
         stated: Property | None = None,
         assuming: bool = True,
+        healthy: tuple[Feedback, ...] = (),
     ) -> Observer:
         assumed = ir.all_of(self.arriving(rule.condition) for rule in self.spec.assumptions if assuming)
+        assumed &= ir.all_of(map(self.agrees, healthy))
         system = self.b.system([bad, assumed, trigger, window, *(clue.holds for clue in clues)])
-        samples = frozenset(register.name for register in self._latched.values())
         contacts = tuple((pin.name, contact.name) for pin, contact in self.contacts.items())
         watched = bad, assumed, trigger, window, clues
-        return Observer(name, kind, meaning, source, system, *watched, samples, stated, contacts, self._overdue)
+        overdue = tuple(self._overdue)
+        return Observer(name, kind, meaning, source, system, *watched, stated, contacts, overdue, self.about, healthy)
 
-    def _contacts(self, pins: list[ir.Reg]) -> dict[ir.Reg, ir.Reg]:
+    def agrees(self, feedback: Feedback) -> Node:
+        """A sample of the flag shows the pin, if that has stood for long enough. An old sample may not."""
+        pin, flag = ir.reg(feedback.switch), ir.Compare(Atom(((feedback.name, 1),), 0))
+        return ~(self.sample & self.apart(self.changes(pin), Span(feedback.within)) & (pin ^ flag))
+
+    def _follow(self, group: int, pins: list[ir.Reg]) -> None:
         """A contact follows its pin at any clock edge, from the one at which the pin moves until a dead time later.
 
-        Steps are a dead time apart, so one timer serves them all. Only the opening by a trip or fault comes sooner,
+        A group's steps are a dead time apart, so one timer serves it. Only the opening by a trip or fault comes sooner,
         and it gives a contact that is still on its way more time, which errs on the strict side.
         """
         if not pins:
-            return {}
-        self._overdue = self.apart(ir.any_of(map(self.changes, pins)), Span(self.spec.dead_time))
-        contacts = {pin: ir.reg(self.b.fresh(f"{pin.name}_contact")) for pin in pins}
-        for pin, contact in contacts.items():
-            follows = self.b.choice(f"{pin.name}_follows")
-            self.b.define(contact, 0, ir.mux(follows, self.after(pin), ir.mux(self._overdue, pin, contact)))
-        return contacts
+            return
+        overdue = self.apart(ir.any_of(map(self.changes, pins)), Span(self.spec.dead_time))
+        self._overdue.append((group, overdue))
+        self.contacts |= {pin: ir.reg(self.b.fresh(f"{pin.name}_contact")) for pin in pins}
+        for pin in pins:
+            contact, follows = self.contacts[pin], self.b.choice(f"{pin.name}_follows")
+            self.b.define(contact, 0, ir.mux(follows, self.after(pin), ir.mux(overdue, pin, contact)))
 
     def on_the_way(self, names: Collection[str]) -> Node:
         """One of these contacts differs from its pin."""
@@ -141,7 +156,17 @@ class Watcher:
         return view(condition)
 
     def _leaf(self, leaf: Condition) -> Node:
+        if leaf.op in DELAYS:
+            operand = self.view(leaf.args[0])
+            return delayed(self.b, self.spec, leaf, self.surely(operand), self.surely(~operand))
         match leaf.op:
+            case "counter":
+                port = next(port for port in self.spec.counters if port.name == leaf.value.terms[0][0])
+                return ir.above(register_of(port), leaf.value.threshold)
+            case "timer":
+                return self.b.flag(f"{leaf.value.timer}_reached", reaching(self.b, self.spec, leaf.value))
+            case "output":
+                return self._set_point_above(leaf.value.terms[0][0], leaf.value.threshold)
             case "atom":
                 return self.latched(leaf.value)
             case "condition":
@@ -150,12 +175,20 @@ class Watcher:
             case "state":
                 return self.machine.in_state(leaf.value)
             case "signal" if leaf.value == "changing_over":
-                return ~self.at_word | ir.any_of(pin ^ contact for pin, contact in self.contacts.items())
+                return ~self.at_word(*self.spec.regions) | ir.any_of(
+                    pin ^ contact for pin, contact in self.contacts.items()
+                )
             case "signal":
                 return getattr(self, leaf.value)
             case "switch":
                 return self.contacts.get(ir.reg(leaf.value), ir.reg(leaf.value))
         return ir.reg(leaf.value)  # the pin of a switch or fault
+
+    def _set_point_above(self, name: str, code: int) -> Node:
+        """A flag that follows the set point's register, by comparisons of the measurements in place of their sum."""
+        idle = idle_code(next(port for port in self.spec.outputs if port.name == name)) > code
+        cases = [(when, self.view(formula.above(code))) for when, formula in self.machine.set_points[name]]
+        return self.b.flag(f"{name}_above", lambda old: ir.select(cases, ir.const(idle)), init=idle)
 
     def latched(self, comparison: Atom) -> ir.Reg:
         if comparison not in self._latched:
@@ -169,12 +202,11 @@ class Watcher:
 
     @cached_property
     def sampled(self) -> Node:
-        return self.b.flag("has_sample", lambda old: old | self.sample) if self.spec.inputs else ir.TRUE
+        return self.b.flag("has_sample", lambda old: old | self.sample) if self.spec.takes_samples else ir.TRUE
 
     def surely(self, root: Node) -> Node:
         """`root` is true. Until the first sample no measurement is known, so it must be true whatever they are."""
-        regardless = surely_true(root, {*self._latched.values(), *self._measured_memories})
-        return root if regardless is root else root & (self.sampled | regardless)
+        return once_known(root, {*self._latched.values(), *self._measured_memories}, self.sampled)
 
     @cached_property
     def _measured_memories(self) -> list[Node]:
@@ -193,9 +225,10 @@ class Watcher:
 
     @cached_property
     def stale(self) -> Node:
-        if not self.spec.stale:
-            return ir.FALSE
-        silent = ~self.sample & self.b.ticks_since("silence", self.sample, self.spec.stale.after)
+        return self.silent_for(self.spec.stale.after) if self.spec.stale else ir.FALSE
+
+    def silent_for(self, ticks: int) -> Node:
+        silent = ~self.sample & self.b.ticks_since("silence", self.sample, ticks)
         return self.b.flag("is_stale", lambda old: silent)
 
     @cached_property
@@ -203,19 +236,20 @@ class Watcher:
         """A reset or trip, which is the operator's doing and not the controller's."""
         return self.rst | self.trip | self.tripped
 
-    @cached_property
-    def off(self) -> Node:
-        """Everything is open, or opens at the end of this cycle, by a reset, a trip or a fault."""
-        faults = ir.any_of(ir.reg(fault.name) for fault in self.spec.faults if not fault.target)
+    def off(self, *regions: Region) -> Node:
+        """One of these machines is all open, or opens at the end of this cycle, by a reset, a trip or a fault."""
+        opening = (f for f in self.spec.faults if not f.target and any(f.acts_on(region.name) for region in regions))
+        faults = ir.any_of(ir.reg(fault.name) for fault in opening)
         return self.stopped | faults | self.after(faults)
 
-    @cached_property
-    def at_word(self) -> Node:
-        """The pins show the word of the state that the `state` port names."""
-        return ir.any_of(self.machine.in_state(state.name) & self.shows(state.word) for state in self.spec.states)
+    def at_word(self, *regions: Region) -> Node:
+        """The pins of these machines show the words of the states that their ports name."""
+        return ir.all_of(ir.any_of(map(self.settled_in, self.spec.states_of(region))) for region in regions)
 
-    def shows(self, word: str) -> Node:
-        return ir.all_of(pin if digit == "1" else ~pin for pin, digit in zip(self.machine.pins, word, strict=True))
+    def settled_in(self, state: State) -> Node:
+        own = self.spec.region(state.region).switches
+        digits = [(pin, digit) for pin, digit in zip(self.machine.pins, state.word, strict=True) if pin.name in own]
+        return self.machine.in_state(state.name) & ir.all_of(pin if digit == "1" else ~pin for pin, digit in digits)
 
     def after(self, node: Node) -> Node:
         """What `node`, which reads registers alone, will be in the next cycle."""
@@ -225,9 +259,11 @@ class Watcher:
     def changes(self, node: Node) -> Node:
         return ~ir.equal(node, self.after(node))
 
-    @cached_property
-    def moves(self) -> Node:
-        return ir.any_of(self.changes(pin) for pin in self.machine.pins)
+    def moves(self, *regions: Region) -> Node:
+        return ir.any_of(map(self.changes, self.machine.pins_of(regions)))
+
+    def changes_state(self, *regions: Region) -> Node:
+        return ir.any_of(self.changes(self.machine.state_of(region)) for region in regions)
 
     def lasted(self, holds: Node, span: Span) -> Node:
         """`holds` is true now and has been for `span`. It errs early, by less than a tick, which suits a deadline."""

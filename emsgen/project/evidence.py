@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import textwrap
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
     from ..prove import Checked
 
 EVIDENCE = ("counterexample_*", "replay_*.py")
-TIMELINE_HEADER = ("time", "state", "switches", "inputs that change", "note")
+TIMELINE_WIDTH = 100
 MAX_REPLAYS = 4  # each starts a simulator
 _REPLAY_LIMIT_S = 60
 
@@ -83,13 +85,44 @@ def account(checked: Checked) -> str:
     lines = [f"{checked.verdict}: {checked.name} ({Path(checked.source.file).name}:{checked.source.line})"]
     lines += [checked.meaning, *checked.details]
     if checked.counterexample:
-        lines += ["", columns([TIMELINE_HEADER, *timeline_rows(checked)])]
+        lines += ["", timeline_text(checked)]
     return "\n".join(lines) + "\n"
 
 
-def timeline_rows(checked: Checked) -> list[tuple[str, ...]]:
-    moments = checked.counterexample.timeline if checked.counterexample else ()
-    return [
-        (m.time, m.state, m.word, ", ".join(f"{name} = {value}" for name, value in m.inputs.items()), m.note)
-        for m in moments
+def timeline_text(checked: Checked, most_rows: int | None = None) -> str:
+    """Within `TIMELINE_WIDTH` columns, if the names allow. The row in which the claim breaks is marked."""
+    found = checked.counterexample
+    assert found is not None
+    rows = [
+        [
+            ">>" * (m.cycle == found.cycle),
+            m.time,
+            m.state,
+            m.word,
+            ", ".join(f"{n} = {v}" for n, v in m.inputs.items()),
+            m.note,
+        ]
+        for m in found.timeline
     ]
+    for row, above in reversed(list(zip(rows[1:], rows, strict=False))):  # only the machines that change
+        row[2] = ", ".join(
+            state for state in row[2].split(", ") if state not in above[2].split(", ") or ", " not in row[2]
+        )
+    if most_rows and len(rows) > most_rows:
+        rows[4 : 5 - most_rows] = [["", "...", "", "", "", ""]]
+    rows.insert(0, ["", "time", "state", "switches", "inputs that change", "note"])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    while sum(widths) + 2 * (len(widths) - 1) > TIMELINE_WIDTH and max(widths[2:]) > 12:
+        widths[widths.index(max(widths[2:]), 2)] -= 1
+    cells = ([_wrapped(text, width) for text, width in zip(row, widths, strict=True)] for row in rows)
+    lines = [line for row in cells for line in zip_longest(*row, fillvalue="")]
+    legend = (
+        textwrap.wrap(f"switches, 1 = closed: {' '.join(found.switches)}", TIMELINE_WIDTH) if found.switches else []
+    )
+    return "\n".join([columns(lines, right=[1]), *legend])
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    """Broken after commas, where that is enough."""
+    items = [item.replace(" ", "\0") if len(item) < width else item for item in text.split(", ")]
+    return [line.replace("\0", " ") for line in textwrap.wrap(", ".join(items), max(width, 1))]

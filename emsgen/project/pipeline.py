@@ -124,8 +124,7 @@ def run(
     beside["test"] = partial(testing.regress, target, verilog=verilog)
 
     prove = partial(proving.prove, target, verilog=verilog, generated=True, time_limit_s=time_limit_s)
-    sequencer = target.machine.sequencer
-    if sequencer and sequencer.conflicts:
+    if target.machine.conflicts:
         done, why_not = _each({"prove": prove}), "a changeover has no safe order, so there is no hardware"
     else:
         done, why_not = _each({"generate": partial(generating.generate, target)}), "the proof failed; --force goes on"

@@ -23,6 +23,7 @@ class ControllerTable:
     spec: str
     parameters: dict[str, Any] = field(default_factory=dict)
     time_limit_s: float | None = None  # for its proof
+    settings: dict[str, Any] = field(default_factory=dict)  # in simulation, and on the board
 
     def __post_init__(self) -> None:
         checks.positive(self, "time_limit_s")

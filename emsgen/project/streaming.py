@@ -50,7 +50,8 @@ def replay(setting: Setting, board: fpga.Board, port: str | None, hold_s: float 
 
 def settling_s(spec: Spec) -> float:
     """Long enough for a debounce, a dwell and a changeover. A board cannot skip time, so a sample lasts only this."""
-    ticks = max(state.dwell for state in spec.states) + max((c.debounce for c in spec.conditions), default=0)
+    times = [state.dwell for state in spec.states], [c.debounce for c in spec.conditions]
+    ticks = sum(max((spec.limits_of(time)[1] for time in some), default=0) for some in times)
     return float((ticks + spec.dead_time * len(spec.switches)) * (spec.tick_s or 0)) + _SPARE_S
 
 
@@ -68,7 +69,8 @@ def measurements(setting: Setting) -> list[dict[str, int]]:
         hold = next(run)
         while True:
             if (now := (cycle // loop.timeline.cycles_per_step, hold.truth)) != seen:
-                found.append(dict(zip(names, hold.codes, strict=True)))
+                codes = dict(zip(names, hold.codes, strict=True))
+                found.append({port.name: codes[port.name] for port in target.spec.measurements})
             reply = controller.run(hold)
             seen, cycle = now, cycle + reply.cycles
             hold = run.send(reply)

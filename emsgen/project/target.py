@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..base.errors import InputError, did_you_mean
 from ..controllers import SHIPPED, shipped_path
-from ..spec import Controller, Spec, load_spec, spec_of
+from ..spec import Controller, Spec, load_spec, spec_of, with_settings
 from .memo import file_key, fingerprint
 
 if TYPE_CHECKING:
@@ -163,6 +163,8 @@ def _load_project(path: Path) -> Target:
             spec = load_spec(spec_path, table.parameters)
     except InputError as error:
         raise _blame_parameter(error, file, spec_path) from None
+    with file.located("controller", "settings"):
+        spec = with_settings(spec, table.settings)
     bare = replace(load_target(spec), spec_file=spec_path.absolute())
     return replace(bare, name=file.value.name or path.stem, sources=bare.sources | _hashes(*file.files), file=file)
 

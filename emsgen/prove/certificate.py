@@ -2,7 +2,7 @@
 
 The equations are printed here straight from the System. On purpose, they share nothing with the search.
 Timers are whole numbers that stop at their limit, as the counters do. Comparisons are free truth values, less the
-unsat cores, which are checked bit by bit on the ports' widths.
+unsat cores, which are checked bit by bit on the ports' widths. Whether a timer has reached a setting is free too.
 """
 
 from __future__ import annotations
@@ -67,7 +67,9 @@ class Script:
                 sort, term = _sort(register.bits), f"(ite {rst} {start} {self.term(register.next)})"
             else:
                 timer, count, tick = self._timers[name], self.state["now"][name], self.term(ir.Control("tick"))
-                counted = f"(ite (and {tick} (< {count} {timer.limit})) (+ {count} 1) {count})"
+                counted = (
+                    f"(ite (and {tick} {self.term(timer.counts)} (< {count} {timer.limit})) (+ {count} 1) {count})"
+                )
                 sort, term = "Int", f"(ite (or {rst} {self.term(timer.restart)}) 0 {counted})"
             self.state[when][name] = self._define(sort, term)
         return self.state[when][name]
@@ -81,8 +83,8 @@ class Script:
         match node:
             case ir.Const():
                 return _constant(node.value, node.bits)
-            case ir.Control() | ir.Compare():
-                return self._declare("Bool")
+            case ir.Control() | ir.Compare() | ir.Reached() | ir.Reading():
+                return self._declare(_sort(node.bits))
             case ir.Reg():
                 return self.state["now"][node.name]
             case ir.Elapsed():
@@ -92,8 +94,11 @@ class Script:
             case ir.Not() | ir.And() | ir.Or() | ir.Xor() | ir.Equal():
                 function = {ir.Not: "not", ir.And: "and", ir.Or: "or", ir.Xor: "xor", ir.Equal: "="}[type(node)]
                 return self._define("Bool", f"({function} {' '.join(args)})")
-            case ir.Increment():
-                return self._define(_sort(node.bits), f"(bvadd {args[0]} {_constant(1, node.bits)})")
+            case ir.Above():
+                return self._define("Bool", f"(bvugt {args[0]} {_constant(node.limit, node.args[0].bits)})")
+            case ir.Plus():
+                function = "bvadd" if node.amount > 0 else "bvsub"
+                return self._define(_sort(node.bits), f"({function} {args[0]} {_constant(1, node.bits)})")
             case ir.Select():
                 cases, term = ir.cases_of(args)
                 for test, value in reversed(cases):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from dataclasses import replace
 
 from ..base.deadline import Deadline, GaveUp
@@ -11,13 +10,16 @@ from ..machine.observers import Observer
 from .emptiness import EveryController
 from .engine import Engine, Hints
 from .explain import calmer, explained
+from .feedback import with_feedback
+from .nearest import nearest_wording
+from .parts import samples_in
 from .question import ask
-from .results import Checked
+from .results import Checked, Scope
 from .shortcuts import calm_in_any_noise, dither, repeated, shorter_windows
 from .tighten import tightened
 
 _DEADLINES = ("never", "responds")
-_MANY_COMPARISONS = 24
+_ADVICE_S = 10.0
 
 
 def blank(observer: Observer) -> Checked:
@@ -25,20 +27,54 @@ def blank(observer: Observer) -> Checked:
 
 
 def check(
-    engine: Engine, observer: Observer, deadline: Deadline, thorough: bool = True, others: EveryController | None = None
+    engine: Engine,
+    observer: Observer,
+    deadline: Deadline,
+    thorough: bool = True,
+    others: EveryController | None = None,
+    start: Scope | None = None,
 ) -> Checked:
     """Without `thorough`, no time goes into tidying a counterexample or tightening a bound.
 
-    A stated property that holds of all the `others` too is vacuous.
+    A stated property that holds of all the `others` too is vacuous. `start` is what a similar proof needed.
     """
+    result = _check(engine, observer, deadline, thorough, others, start)
+    if not (observer.stated and result.counterexample):
+        return result
+    if engine.machine.spec.feedback:
+        others = others or EveryController(engine)
+        result, observer = with_feedback(
+            engine, observer, result, deadline, lambda trusting: _check(engine, trusting, deadline, thorough, others)
+        )
+    if thorough and result.counterexample and engine.machine.spec.timed:
+        share = deadline.share(0.5, _ADVICE_S)
+        advice = nearest_wording(engine, observer, result, lambda other: _holds(engine, other, share, others))
+        return replace(result, details=(*result.details, *advice))
+    return result
+
+
+def _holds(engine: Engine, observer: Observer, deadline: Deadline, others: EveryController | None) -> bool:
+    return _check(engine, observer, deadline, False, others).verdict == "proved"
+
+
+def _check(
+    engine: Engine,
+    observer: Observer,
+    deadline: Deadline,
+    thorough: bool,
+    others: EveryController | None,
+    start: Scope | None = None,
+) -> Checked:
     result, hints = blank(observer), _first_hints(engine, observer)
+    if start:
+        hints.parts, hints.tracked = start.parts, list(start.timers)
     try:
         if trace := _violation(engine, observer, deadline, hints):
             shown = calmer(engine, observer, trace, deadline, hints) if thorough else trace
-            return explained(engine, observer, result, shown)
+            return explained(engine, observer, result, shown, hints)
         if observer.trigger is not ir.TRUE:
             occurs = ask(observer.system, observer.trigger, observer.assumed, ranged=True)
-            if engine.decide(occurs, deadline) is None:
+            if engine.decide(occurs, deadline, Hints(parts=_parts(observer))) is None:
                 limits = "the inputs' ranges" + (" and the assumptions" if observer.assumed is not ir.TRUE else "")
                 if observer.kind == "reachable":
                     return replace(result, verdict="violated", details=(f"no run within {limits} gets there",))
@@ -48,7 +84,7 @@ def check(
             return replace(result, verdict="vacuous", details=(empty,))
     except GaveUp as error:
         return replace(result, details=(str(error),))
-    result = replace(result, verdict="proved")
+    result = replace(result, verdict="proved", scope=Scope(hints.parts or frozenset(), tuple(hints.tracked)))
     if thorough and observer.kind in _DEADLINES and observer.stated and observer.stated.span.length:
         return tightened(engine, observer, result, deadline.share(0.5, 20), hints)
     return result
@@ -58,24 +94,27 @@ def _first_hints(engine: Engine, observer: Observer) -> Hints:
     """Coming to rest depends on dwell and dead time, and so does a deadline on contacts: a state that could be left
     at once might never see them arrive. Finding that out would waste searches."""
     settling = observer.kind in ("settles", "no_chatter")
+    steady = samples_in(observer.system) if settling or observer.kind == "rest" else frozenset()
     if not ((settling or observer.contacts) and observer.stated and observer.stated.span.length):
-        return Hints(overdue=observer.overdue)
-    debouncers = dict(engine.machine.debouncers)
-    timers = (timer for timer in engine.machine.system.timers if timer.restart is not ir.Control("sample"))
-    tracked = [timer.name for timer in timers if timer.name not in debouncers]
+        return Hints(overdue=observer.overdue, parts=_parts(observer) | steady)
+    machine = engine.machine
+    groups = [number for number, group in enumerate(machine.spec.groups) if set(group) & set(observer.about)]
+    if len(machine.states) > 1:
+        tracked = [machine.dead_timers[number][0] for number in groups if machine.dead_timers]
+    else:
+        own = {*machine.state_timers.values(), *(name for name, _ in machine.dead_timers)}
+        tracked = [timer.name for timer in machine.system.timers if timer.name in own]
     # Many a deadline is met by urgent transitions, whatever the debounced conditions say.
     read = {node.name for node in ir.every(ir.Reg, observer.bad, observer.window)}
     loose = {node.name for node in engine.machine.remembered.values() if not settling} - read
-    return Hints(tracked, settling, observer.overdue, frozenset(loose))
+    return Hints(tracked, settling, observer.overdue, frozenset(loose), _parts(observer) | steady)
+
+
+def _parts(observer: Observer) -> frozenset[str]:
+    return frozenset(region.name for region in observer.about)
 
 
 def _violation(engine: Engine, observer: Observer, deadline: Deadline, hints: Hints) -> Trace | None:
-    many = len(observer.system.atoms) - len(observer.samples) > _MANY_COMPARISONS
-    if many and observer.kind not in ("overlap", "complete", "closes_at_most"):
-        with contextlib.suppress(GaveUp):
-            question = ask(observer.system, observer.bad, observer.assumed)
-            if engine.holds_whatever_the_guards_read(question, observer.samples, deadline.share(0.5)):
-                return None
     if observer.kind == "closes_at_most":
         for shorter in shorter_windows(engine, observer):
             trace = engine.decide(ask(shorter.system, shorter.bad, shorter.assumed), deadline, hints)

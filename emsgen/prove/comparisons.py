@@ -24,11 +24,16 @@ class Unsatisfiable(Exception):
 
 
 class Comparisons:
-    """With `ranged`, inputs keep to their declared ranges; otherwise they take any code that the wires can carry."""
+    """With `ranged`, inputs keep to their declared ranges; otherwise they take any code that the wires can carry.
+
+    Settings always keep to theirs.
+    """
 
     def __init__(self, inputs: Sequence[Input], ranged: bool) -> None:
         self.ports = {port.name: port for port in inputs}
-        self.ranges = {p.name: (p.min_code, p.max_code) if ranged else p.port_codes for p in inputs}
+        self.ranges = {
+            p.name: (p.min_code, p.max_code) if ranged or p.kind == "setting" else p.port_codes for p in inputs
+        }
         self.cores: list[UnsatCore] = []
         self._atoms: dict[Atom, Any] = {}
         self._context = z3.Context()
@@ -49,7 +54,7 @@ class Comparisons:
             flag = z3.Bool(f"atom_{len(self._atoms)}", self._context)
             self._solver.add(flag == atom.holds(self._codes))
             self._atoms[atom] = z3.Not(flag), flag
-        for group in _related(self._atoms) if new else ():
+        for group in related(self._atoms) if new else ():
             if not set(group).isdisjoint(new):
                 self._study_group(sorted(group), deadline)
 
@@ -167,7 +172,7 @@ def _read(model: Any, codes: Mapping[str, Any]) -> dict[str, int]:
     return {name: model.eval(code, True).as_long() for name, code in codes.items()}
 
 
-def _related(atoms: Iterable[Atom]) -> list[list[Atom]]:
+def related(atoms: Iterable[Atom]) -> list[list[Atom]]:
     """The atoms, in groups that share no input."""
     groups: list[tuple[set[str], list[Atom]]] = []
     for atom in atoms:
@@ -182,4 +187,4 @@ def _related(atoms: Iterable[Atom]) -> list[list[Atom]]:
 
 def neighbours_first(atoms: Iterable[Atom]) -> list[Atom]:
     """An order that keeps related atoms together."""
-    return [atom for group in _related(dict.fromkeys(atoms)) for atom in sorted(group)]
+    return [atom for group in related(dict.fromkeys(atoms)) for atom in sorted(group)]

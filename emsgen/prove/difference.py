@@ -22,7 +22,7 @@ def difference(original: Machine, changed: Machine, deadline: Deadline) -> str |
     Until a register of the same name takes different values, the two share one state. So it is enough to ask whether
     that can happen in the original; if it can, the run that shows it is continued until the ports differ.
     """
-    system, parts = _side_by_side(original.system, changed.system)
+    system, parts = _side_by_side(original, changed)
     engine, given = Engine(original, [system]), assumed(original)
     trace = engine.decide(ask(system, parts, given), deadline)
     if trace is None:
@@ -48,16 +48,23 @@ def difference(original: Machine, changed: Machine, deadline: Deadline) -> str |
     raise GaveUp("its registers can differ, but no run was found in which the outputs do")
 
 
-def _side_by_side(original: System, changed: System) -> tuple[System, Node]:
+def _side_by_side(machine: Machine, mutant: Machine) -> tuple[System, Node]:
+    """Registers that are loaded from the inputs are left out. They differ only if what loads or selects them does."""
+    original, changed = machine.system, mutant.system
     registers = {r.name: r for r in (*changed.registers, *original.registers)}
     timers: dict[str, Timer] = {t.name: t for t in changed.timers}
     parts = [
         ~ir.equal(r.next, registers[r.name].next) | ir.const(r.init != registers[r.name].init)
         for r in changed.registers
+        if not r.bits or r.name in mutant.parts
     ]
+    for name, values in machine.set_points.items():
+        for formula in {formula for _, formula in (*values, *mutant.set_points[name])}:
+            one, two = (ir.any_of(w for w, f in side.set_points[name] if f == formula) for side in (machine, mutant))
+            parts.append(one ^ two)
     for timer in original.timers:
         other = timers.get(timer.name, timer)
-        parts.append(timer.restart ^ other.restart)
+        parts += timer.restart ^ other.restart, timer.counts ^ other.counts
         timers[timer.name] = replace(timer, limit=max(timer.limit, other.limit))
     differs = ir.any_of(parts)
     return replace(
@@ -72,8 +79,8 @@ def _first_difference(steppers: tuple[Stepper, Stepper], trace: Trace) -> str | 
             cycle += taken
             if outputs[0] != outputs[1]:
                 inputs = ", ".join(f"{port.name} {port.text(step.codes[port.name])}" for port in spec.inputs)
-                was, now = (f"{spec.states[out.state].name} {out.word}" for out in outputs)
-                change = f"{now} in place of {was}" if now != was else "the status outputs differ"
+                was, now = (f"{', '.join(steppers[0].state_names(out))} {out.word}" for out in outputs)
+                change = f"{now} in place of {was}" if now != was else "the other outputs differ"
                 return f"after {spec.time_text(cycle)}, with {inputs}: {change}"
     return None
 

@@ -6,19 +6,24 @@ and the claim's observer is put on that. If it still cannot fail, no controller 
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 from ..base.deadline import Deadline
 from ..machine import Machine, Node, ir
 from ..machine.builder import Builder
 from ..machine.observers import Observer
-from ..machine.stated import watch
+from ..machine.stated import regions_of, watch
 from ..machine.watcher import Watcher
-from ..spec import Condition, Property, Spec
-from .engine import Engine
+from ..spec import Condition, Property, Region, Spec
+from ..spec.condition import DELAYS
+from ..spec.model import Feedback
+from .engine import Engine, Hints
 from .question import ask
 
+_NUMBERS = ("counter", "timer", "output")
 _ADVICE = "look for an & that should be |, an empty list, or an iterator that is used up"
 
 
@@ -39,21 +44,28 @@ class EveryController:
             most = -(-stated.span.length // 2)
             why = f"it holds of every controller: a switch that moved on every tick would close only {most} times"
             return why if stated.count >= most else None
-        engine, free = self._observed(stated)
+        engine, free = self._observed(stated, observer.healthy)
         if stated.kind == "reachable":
             return None if _depends_on_outputs(engine, stated) else "the inputs alone get there, with any controller"
 
+        every = frozenset(engine.machine.parts.values())
+
         def can_fail(assumed: Node) -> bool:
-            return engine.decide(ask(free.system, free.bad, assumed, ranged=True), deadline) is not None
+            return (
+                engine.decide(ask(free.system, free.bad, assumed, ranged=True), deadline, Hints(parts=every))
+                is not None
+            )
 
         if can_fail(free.assumed):
             return None
         if free.assumed is ir.TRUE or not can_fail(ir.TRUE):
             return f"it holds of every controller, whatever its switches and states do; {_ADVICE}"
-        names = " and ".join(f"'{rule.name}'" for rule in spec.assumptions)
+        names = " and ".join(
+            [*(f"'{rule.name}'" for rule in spec.assumptions), *(each.name for each in observer.healthy)]
+        )
         return f"it holds of every controller, since it follows from assuming {names}; drop it, or the assumption"
 
-    def _observed(self, stated: Property) -> tuple[Engine, Observer]:
+    def _observed(self, stated: Property, healthy: tuple[Feedback, ...]) -> tuple[Engine, Observer]:
         """A claim that names no switch, state or fault is about thresholds and times, so then those are cut loose."""
         machine = self._real.machine
         spec = machine.spec
@@ -65,41 +77,64 @@ class EveryController:
             loose = _cut_loose(machine, [*machine.pins, *map(ir.reg, flags), *memories])
             self._engines[about_sensing] = self._real.for_machine(loose)
         engine = self._engines[about_sensing]
-        watcher = Watcher(engine.machine)
-        if spec.timed:
-            settled = watcher.b.choice("any_word")  # another controller's states have other words
-            watcher.at_word = watcher.b.flag("at_word", lambda old: settled)
+        watcher = _AnyWatcher(engine.machine, about=regions_of(spec, stated))
         if spec.timed and about_sensing:
             watcher.tripped = ir.reg("tripped")
             watcher.stale = ir.reg("stale") if spec.stale else ir.FALSE
-        return engine, watch(watcher, stated)
+        return engine, watch(watcher, stated, healthy)
+
+
+class _AnyWatcher(Watcher):
+    """Another controller's states have other words, and it counts other things."""
+
+    def _anything(self, hint: str) -> Node:
+        chosen = self.b.choice(f"any_{hint}")
+        return self.b.flag(hint, lambda old: chosen)
+
+    @cached_property
+    def any_word(self) -> Node:
+        return self._anything("word")
+
+    @cached_property
+    def numbers(self) -> dict[object, Node]:
+        return defaultdict(lambda: self._anything("number"))
+
+    def at_word(self, *regions: Region) -> Node:
+        return self.any_word if self.spec.timed else super().at_word(*regions)
+
+    def _leaf(self, leaf: Condition) -> Node:
+        return self.numbers[leaf.value] if leaf.op in _NUMBERS else super()._leaf(leaf)
 
 
 def _names_an_output(spec: Spec, *conditions: Condition) -> bool:
     parts = (part for condition in conditions for part in spec.parts(condition, through_memories=False))
-    return any(part.op in ("switch", "pin", "state", "fault") or part.value == "changing_over" for part in parts)
+    outputs = ("switch", "pin", "state", "fault", *_NUMBERS)
+    return any(part.op in outputs or (part.op == "signal" and part.value == "changing_over") for part in parts)
 
 
 def _cut_loose(machine: Machine, flags: Iterable[ir.Reg]) -> Machine:
     """In each cycle, `flags` take any value and the state is any of the spec's."""
-    b, state = Builder.extending(machine.system), machine.state
+    b = Builder.extending(machine.system)
     for flag in flags:
         b.define(flag, b.registers[flag.name].init, b.choice(f"any_{flag.name}"))
-    codes: list[Node] = [
-        ir.const(min(code, len(machine.spec.states) - 1), state.bits) for code in range(1 << state.bits)
-    ]
-    while len(codes) > 1:
-        digit = b.choice("any_state")
-        codes = [ir.mux(digit, odd, even) for even, odd in zip(codes[::2], codes[1::2], strict=True)]
-    b.define(state, b.registers[state.name].init, codes[0])
+    for region, state in zip(machine.spec.regions, machine.states, strict=True):
+        last = len(machine.spec.states_of(region)) - 1
+        codes: list[Node] = [ir.const(min(code, last), state.bits) for code in range(1 << state.bits)]
+        while len(codes) > 1:
+            digit = b.choice("any_state")
+            codes = [ir.mux(digit, odd, even) for even, odd in zip(codes[::2], codes[1::2], strict=True)]
+        b.define(state, b.registers[state.name].init, codes[0])
     return replace(machine, system=b.system())
 
 
 def _depends_on_outputs(engine: Engine, stated: Property) -> bool:
     machine, space = engine.machine, engine.space
-    watcher = Watcher(machine)
+    spec, watcher = machine.spec, _AnyWatcher(machine)
+    if any(part.op in DELAYS and _names_an_output(spec, part) for part in spec.parts(stated.claim)):
+        return True
     watcher.tripped, watcher.stale = ir.reg("tripped"), ir.reg("stale")
     goal = space.of(watcher.view(stated.claim))
-    known = space.of(ir.any_of(machine.in_state(state.name) for state in machine.spec.states))
-    own = space.variables([machine.state, *machine.pins, *map(ir.reg, machine.flags), *machine.remembered.values()])
+    known = space.all(space.of(ir.any_of(machine.in_state(s.name) for s in spec.states_of(r))) for r in spec.regions)
+    flags = [*map(ir.reg, machine.flags), *machine.remembered.values(), *watcher.numbers.values(), watcher.any_word]
+    own = space.variables([*machine.states, *machine.pins, *flags])
     return bool((space.some(goal, known, own) & space.some(~goal, known, own)).satisfiable())

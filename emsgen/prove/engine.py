@@ -1,15 +1,19 @@
 """Answering safety questions about one machine, for ever and with its real timer values.
 
-The search starts with the observer's timers alone. When the real machine cannot follow the run that it finds, the
-timer in the way is tracked too, or replaced by a lemma, and the search runs again.
+The search starts with the observer's timers alone, and with the machines that the question is about. The other
+machines, the counters and the samples are loose: they may show anything in any cycle. That only adds runs, so a proof
+stands. When the real controller cannot follow the run that is found, the search runs again with what was in the way:
+a timer is tracked too, or replaced by a lemma, or a part is taken in.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import product
+from itertools import islice, product
+from weakref import WeakKeyDictionary
 
 from ..base.deadline import Deadline, GaveUp
 from ..machine import Machine, Node, Register, Step, System, SystemStepper, Trace, ir
@@ -17,10 +21,13 @@ from ..machine.bdd import Bdd
 from .backward import BackwardSearch
 from .certificate import Invariant, Script, check_cores, check_invariant
 from .comparisons import Comparisons, UnsatCore, Unsatisfiable
+from .parts import parts_of, samples_in
 from .question import Question, ask
 from .replay import until_bad
-from .space import Space
-from .witness import Held, TimerMatters, follow
+from .space import Factor, Space
+from .witness import Sketch, TimerMatters, follow
+
+_MOST_CORNERS = 16
 
 
 @dataclass
@@ -29,10 +36,12 @@ class Hints:
 
     tracked: list[str] = field(default_factory=list)
     settling: bool = False  # use the lemmas about debounce timers
-    overdue: Node = ir.TRUE  # the observer's contacts have had their time; the machine's dead timer may stand in
+    overdue: tuple[tuple[int, Node], ...] = ()  # the observer's; the machine's dead timers may stand in
     loose: frozenset[str] = frozenset()  # registers that may take any value in any cycle, as long as a proof allows
+    parts: frozenset[str] | None = None  # those taken in; by default, the machines and counters that `bad` reads
     final: bool = False  # raise TimerMatters rather than track more
-    doomed_from: dict[str, set[int]] = field(default_factory=dict)  # each tracked timer's least count in each zone
+    most_pieces: float = math.inf  # or if a search grows past this
+    proof: tuple[Question, BackwardSearch] | None = None  # the last search that found no run
 
 
 @contextmanager
@@ -51,6 +60,7 @@ class Engine:
     def __init__(self, machine: Machine, systems: Sequence[System] = (), certify: bool = True) -> None:
         """An engine that does not `certify` can find runs, but proves nothing."""
         self.machine, self._certifies = machine, certify
+        self.work = 0  # pieces found so far
         self.space = Space(machine, systems)
         self._comparisons = [Comparisons(machine.spec.inputs, ranged) for ranged in (False, True)]
         if self._comparisons[0].ranges == self._comparisons[1].ranges:
@@ -60,7 +70,8 @@ class Engine:
         self._consistent: dict[Comparisons, tuple[int, Bdd]] = {}
         self._reachable: dict[tuple[Register, ...], Bdd] = {}
         self._certified: set[tuple[Register, ...]] = set()
-        self._lemmas: dict[Question, bool] = {}
+        self._lemmas: dict[tuple[Question, frozenset[str]], bool] = {}
+        self._rests_on: WeakKeyDictionary[BackwardSearch, list[tuple[Register, ...]]] = WeakKeyDictionary()
 
     def for_machine(self, other: Machine) -> Engine:
         """An engine for a machine with the same inputs. What either learns about comparisons serves both."""
@@ -89,75 +100,98 @@ class Engine:
         with within_limits(deadline):
             return self._decide(question, deadline, hints or Hints(), certify)
 
-    def holds_whatever_the_guards_read(self, question: Question, keep: Collection[str], deadline: Deadline) -> bool:
-        """Try for a proof in which sampled comparisons, but for those in `keep`, take any value in any cycle.
+    def _left_out(self, system: System, parts: Collection[str] | None) -> frozenset[str]:
+        """The registers of all other `parts`, and those that hold settings."""
+        others = (name for name, part in parts_of(self.machine, system).items() if part not in (parts or ()))
+        return frozenset([*others, *(test.register for test in system.set_times)])
 
-        With hundreds of comparisons that is far quicker, and most checks of sequence and timing do not need them.
-        """
-        system, debouncers = question.system, [name for name, _ in self.machine.debouncers]
-        own = self._observers_timers(question)
-        sampled = {r.name for r in system.registers if any(isinstance(arg, ir.Compare) for arg in r.next.args)}
-        fewer = replace(system, registers=tuple(r for r in system.registers if r.name in keep or r.name not in sampled))
-        with within_limits(deadline):
-            others = [t.name for t in reversed(system.timers) if t.name not in (*own, *debouncers)] if own else []
-            lemmas = self._settling(question, debouncers, own, deadline) if keep else []
-            for count in range(min(1, len(others)), len(others) + 1):
-                search = self._search(question, [*own, *others[:count]], lemmas, deadline, fewer)
-                if not search.run(deadline):
-                    self._certify(question, search, lemmas, deadline)
-                    return True
-        return False
+    def seen(self, question: Question, hints: Hints) -> System:
+        """As much of the question as the last search with these hints had to look at."""
+        return question.system.cone([question.bad, question.assumed], self._left_out(question.system, hints.parts))
 
     def _observers_timers(self, question: Question) -> list[str]:
         return [timer.name for timer in question.system.timers if timer.name not in self.machine.system.thresholds]
 
     def _decide(self, question: Question, deadline: Deadline, hints: Hints, certify: bool) -> Trace | None:
+        parts = self.machine.parts
+        if hints.parts is None:
+            hints.parts = frozenset(parts[r.name] for r in ir.every(ir.Reg, question.bad) if r.name in parts)
+        if len(self.machine.states) == 1:
+            hints.parts |= {self.machine.spec.regions[0].name}
+        at_the_ports = ir.every(ir.Compare, question.bad, question.assumed)
+        hints.parts |= samples_in(question.system, (name for node in at_the_ports for name, _ in node.atom.terms))
+        parts = parts_of(self.machine, question.system)
         spared, stand_in = self._stand_in(question, hints, deadline)
         own = [name for name in self._observers_timers(question) if name not in spared]
+        corners: Iterator[Node] | None = None  # once only the values of settings stand between it and a run
+        corner = ir.TRUE
         while True:
+            left_out = self._left_out(question.system, hints.parts)
             debouncers = [name for name, _ in self.machine.debouncers if hints.settling]
-            lemmas = [*stand_in, *self._settling(question, debouncers, own, deadline)]
-            kept = tuple(register for register in question.system.registers if register.name not in hints.loose)
-            fewer = replace(question.system, registers=kept)
-            search = self._search(question, [*own, *hints.tracked], lemmas, deadline, fewer)
-            if not search.run(deadline):
-                for place, timer in enumerate(search.timers, 1):
-                    hints.doomed_from[timer.name] = {-piece.zone[place] for piece in search.pieces}
+            lemmas = [*stand_in, *self._settling(question, debouncers, own, left_out, deadline), corner]
+            search = self._search(question, [*own, *hints.tracked], lemmas, left_out | hints.loose, deadline)
+            found = search.run(deadline, hints.most_pieces)
+            self.work += len(search.pieces)
+            if not found:
+                if corners is not None:
+                    corner = _next_corner(corners)
+                    continue
+                hints.proof = question, search
                 if certify:
-                    self._certify(question, search, lemmas, deadline)
+                    self.certify(question, search, deadline)
                 return None
-            if hints.loose:
+            if len(search.pieces) > hints.most_pieces:
+                raise TimerMatters(None)
+            if (hints.loose - left_out) & search.reads:
                 if hints.final:
                     raise TimerMatters(None)
                 hints.loose = frozenset()
                 continue
-            stepper = SystemStepper(question.system)
             try:
-                return self._realise(question, stepper, follow(search, stepper, deadline), deadline)
+                sketch = follow(search, question.system, deadline)
+                if trace := self._realise(question, sketch, deadline):
+                    return trace
             except Unsatisfiable:
                 continue
             except TimerMatters as error:
                 if hints.final:
                     raise
                 self._refine(question, error.args[0], search.untracked, own, hints, deadline)
+                continue
+            if hints.final:
+                raise TimerMatters(None)
+            loose = self.seen(question, hints).nodes
+            read = {parts[r.name] for r in loose if isinstance(r, ir.Reg) and r.name in parts} - hints.parts
+            moved = read.intersection(parts.get(name) for name in sketch.moved)
+            if moved or (read and not sketch.long):
+                hints.parts |= moved or read
+                corners, corner = None, ir.TRUE
+            elif set_times := self.seen(question, hints).set_times:
+                hints.parts |= read
+                corners = None if read else corners or _corners(set_times, sketch.long)
+                corner = _next_corner(corners) if corners else ir.TRUE
+            else:
+                raise GaveUp("the search found a run that did not replay; this is a fault in emsgen")
 
     def _stand_in(self, question: Question, hints: Hints, deadline: Deadline) -> tuple[list[str], list[Node]]:
         """The contacts' timer runs beside the dead timer, and tracking both would multiply the zones.
 
-        Returns that timer, and the lemma that replaces it: when the machine may move, the contacts have arrived.
+        Returns such timers, and the lemmas that replace them: when the machine may move, the contacts have arrived.
         """
-        timers = {timer.name for timer in question.system.timers}
-        spared = sorted({test.timer for test in ir.every(ir.Elapsed, hints.overdue)} & timers)
-        if not spared or not self.machine.dead_timer:
-            return [], []
-        dead_timer, waited = self.machine.dead_timer
-        lemma = ~waited | hints.overdue
+        timers, spared, lemmas = {timer.name for timer in question.system.timers}, [], []
         system = replace(question.system, controls=self.machine.system.controls)
-        if not self._is_lemma(ask(system, ~lemma), [*spared, dead_timer], deadline):
-            return [], []
-        if dead_timer in timers and dead_timer not in hints.tracked:
-            hints.tracked.append(dead_timer)
-        return spared, [lemma]
+        for group, overdue in hints.overdue:
+            names = sorted({test.timer for test in ir.every(ir.Elapsed, overdue)} & timers)
+            if not names or not self.machine.dead_timers:
+                continue
+            dead_timer, waited = self.machine.dead_timers[group]
+            lemma, loose = ~waited | overdue, self._left_out(system, [r.name for r in self.machine.spec.groups[group]])
+            if self._is_lemma(ask(system, ~lemma), [*names, dead_timer], loose, deadline):
+                if dead_timer in timers and dead_timer not in hints.tracked:
+                    hints.tracked.append(dead_timer)
+                spared += names
+                lemmas.append(lemma)
+        return spared, lemmas
 
     def _refine(
         self, question: Question, culprit: str, untracked: list[str], own: list[str], hints: Hints, deadline: Deadline
@@ -165,54 +199,55 @@ class Engine:
         """Debounce timers run side by side, so each one tracked multiplies the zones. They come last."""
         debouncers = dict(self.machine.debouncers)
         if own and culprit in debouncers:
-            if not hints.settling and self._settling(question, [culprit], own, deadline):
+            loose = self._left_out(question.system, hints.parts)
+            if not hints.settling and self._settling(question, [culprit], own, loose, deadline):
                 hints.settling = True
                 return
             culprit = next((name for name in untracked if name not in debouncers), culprit)
         hints.tracked.append(culprit)
 
     def _search(
-        self,
-        question: Question,
-        tracked: list[str],
-        lemmas: Sequence[Node],
-        deadline: Deadline,
-        only: System | None = None,
+        self, question: Question, tracked: list[str], lemmas: Sequence[Node], loose: Collection[str], deadline: Deadline
     ) -> BackwardSearch:
-        comparisons = self.comparisons(question.ranged, question.system, deadline)
-        return BackwardSearch(
+        system = question.system
+        comparisons = self.comparisons(question.ranged, system, deadline)
+        groups = self._groups(system, [question.bad, question.assumed, *lemmas], loose)
+        kept = replace(system, registers=tuple(r for r in system.registers if r.name not in loose))
+        search = BackwardSearch(
             self.space,
-            replace(question, system=only or question.system),
+            replace(question, system=kept),
             tracked,
             lemmas,
-            self.possible(question.system, deadline),
+            [Factor(self._reach(group, deadline), frozenset(r.node for r in group)) for group in groups],
             self.consistent(comparisons),
-            self.space.all(
-                self._reach(g, deadline) for g in self._groups(question.system) if g[0].name in self.machine.outputs
-            ),
         )
+        self._rests_on[search] = groups
+        return search
 
-    def possible(self, system: System, deadline: Deadline) -> Bdd:
+    def possible(self, system: System, roots: Sequence[Node], loose: Collection[str], deadline: Deadline) -> Bdd:
         """Values of the registers that include every reachable one, and are quick to find."""
-        return self.space.all(self._reach(group, deadline) for group in self._groups(system))
+        return self.space.all(self._reach(group, deadline) for group in self._groups(system, roots, loose))
 
-    def _realise(self, question: Question, stepper: SystemStepper, run: list[Held], deadline: Deadline) -> Trace:
+    def _realise(self, question: Question, sketch: Sketch, deadline: Deadline) -> Trace | None:
+        """The sketch with input codes, if the real controller fails on them."""
+        ports = (self.machine.spec.port(test.setting) for test in question.system.set_times)
+        times = {port.name: port.max_code if port.name in sketch.long else port.min_code for port in ports}
         steps: list[Step] = []
-        for cycles, truths, high in run:
-            literals = tuple(zip(stepper.atoms, truths, strict=True))
+        for cycles, truths, high in sketch.steps:
+            literals = tuple(truths.items())
             try:
                 codes = self.comparisons(True, question.system, deadline).codes(literals, deadline)
             except Unsatisfiable:
                 if question.ranged:
                     raise
                 codes = self._comparisons[False].codes(literals, deadline)
-            steps.append(Step(cycles, codes, high))
-        trace = until_bad(stepper, tuple(steps), deadline)
-        if trace is None:
-            raise GaveUp("the search found a run that did not replay; this is a fault in emsgen")
-        return trace
+            timed = codes | times
+            steps.append(Step(cycles, timed if all(a.holds(timed) == on for a, on in literals) else codes, high))
+        return until_bad(SystemStepper(question.system), tuple(steps), deadline)
 
-    def _settling(self, question: Question, debouncers: list[str], own: list[str], deadline: Deadline) -> list[Node]:
+    def _settling(
+        self, question: Question, debouncers: list[str], own: list[str], loose: frozenset[str], deadline: Deadline
+    ) -> list[Node]:
         """Lemmas of the form "once the observer's timer passes a debounce time, that change is no longer pending"."""
         timers = {timer.name: timer for timer in question.system.timers}
         quiet = dict(self.machine.debouncers)
@@ -224,34 +259,44 @@ class Engine:
             strong = ~ir.elapsed(name, due) | quiet[culprit]
             # A timer that watches a sample still shows its count in the cycle in which a new one restarts it.
             for lemma in (strong, strong | timers[name].restart):
-                if self._is_lemma(
-                    ask(question.system, ~lemma, question.assumed, question.ranged), [name, culprit], deadline
-                ):
+                broken = ask(question.system, ~lemma, question.assumed, question.ranged)
+                if self._is_lemma(broken, [name, culprit], loose, deadline):
                     found.append(lemma)
                     break
         return found
 
-    def _is_lemma(self, question: Question, tracked: list[str], deadline: Deadline) -> bool:
-        if question not in self._lemmas:
-            search = self._search(question, tracked, (), deadline)
+    def _is_lemma(self, question: Question, tracked: list[str], loose: frozenset[str], deadline: Deadline) -> bool:
+        if (question, loose) not in self._lemmas:
+            search = self._search(question, tracked, (), loose, deadline)
             holds = not search.run(deadline)
             if holds:
-                self._certify(question, search, (), deadline)
-            self._lemmas[question] = holds
-        return self._lemmas[question]
+                self.certify(question, search, deadline)
+            self._lemmas[question, loose] = holds
+        return self._lemmas[question, loose]
 
-    def _groups(self, system: System) -> list[tuple[Register, ...]]:
-        """Registers whose joint values are worth a lemma: those that follow the inputs alone; state and outputs."""
-        sensing = {
-            register.name: register for register in system.registers if register.name not in self.machine.outputs
-        }
-        reads = {name: set(filter(None, map(ir.state_read, ir.walk([r.next])))) for name, r in sensing.items()}
+    def _groups(self, system: System, roots: Sequence[Node], loose: Collection[str]) -> list[tuple[Register, ...]]:
+        """Registers whose joint values are worth a lemma: those that follow the inputs alone; and, for each group of
+        machines that `roots` depend on, the states, switches and flags."""
+        machine, cone = self.machine, system.cone(roots, loose)
+        sensing = {r.name: r for r in cone.registers if r.name not in machine.outputs and not r.bits}
+        reads = {name: {n for node in ir.walk([r.next]) for n in ir.state_read(node)} for name, r in sensing.items()}
         while others := [name for name in sensing if not reads[name] <= sensing.keys()]:
             for name in others:
                 del sensing[name]
-        outputs = [r for r in self.machine.system.registers if r.name in self.machine.outputs]
-        needed = {register.name for register in system.registers}
-        return [g for g in (tuple(sensing.values()), tuple(r for r in outputs if r.name in needed)) if g]
+        needed = {register.name for register in system.registers}.intersection(machine.outputs).difference(
+            machine.set_points
+        )
+        read = {machine.parts.get(node.name) for node in cone.nodes if isinstance(node, ir.Reg)}
+        groups = [tuple(sensing.values())]
+        for group in machine.spec.groups:
+            names: set[str | None] = {None, *(region.name for region in group)}
+            if len(machine.states) == 1 or len(names & read - {None}):
+                groups.append(
+                    tuple(
+                        r for r in machine.system.registers if r.name in needed and machine.parts.get(r.name) in names
+                    )
+                )
+        return [group for group in groups if group]
 
     def _reach(self, registers: tuple[Register, ...], deadline: Deadline) -> Bdd:
         if registers not in self._reachable:
@@ -269,17 +314,17 @@ class Engine:
         script.exclude(comparisons.cores)
         return script
 
-    def _certify(self, question: Question, search: BackwardSearch, lemmas: Sequence[Node], deadline: Deadline) -> None:
+    def certify(self, question: Question, search: BackwardSearch, deadline: Deadline) -> None:
         if not self._certifies:
             return
         script = self.script(question.system, question.ranged, deadline)
-        for group in self._groups(question.system):
+        for group in self._rests_on[search]:
             reached = Invariant((((), ~self._reachable[group]),))
             if group not in self._certified:
                 check_invariant(self.script(question.system, False, deadline), reached, ir.FALSE, deadline)
                 self._certified.add(group)
             script.assume(script.holds(reached, "now"))
-        for fact in (question.assumed, *lemmas):
+        for fact in (question.assumed, *search.lemmas):
             script.assume(script.term(fact))
         names: list[str | None] = [None, *(timer.name for timer in search.timers)]
         excluded = tuple(
@@ -290,3 +335,20 @@ class Engine:
             for zone, states in search.doomed()
         )
         check_invariant(script, Invariant(excluded), question.bad, deadline)
+
+
+def _corners(tests: Sequence[ir.Reached], long: Collection[str]) -> Iterator[Node]:
+    """Choices of an end for each setting, under which a search is exact. Those nearest to `long` come first."""
+    settings = sorted({test.setting for test in tests})
+    likely = [tuple(name in long for name in settings), (False,) * len(settings), (True,) * len(settings)]
+    for ends in dict.fromkeys([*likely, *islice(product((False, True), repeat=len(settings)), _MOST_CORNERS)]):
+        yield ir.all_of(~test if ends[settings.index(test.setting)] else test for test in tests)
+
+
+def _next_corner(corners: Iterator[Node]) -> Node:
+    if (corner := next(corners, None)) is None:
+        raise GaveUp(
+            "no run was found with the settings at their ends, but one was not ruled out for values in between, or "
+            "for settings that change on the way"
+        )
+    return corner

@@ -11,6 +11,7 @@ from ..machine.observers import Observer, observe
 from ..machine.trace import Stretch, length, stretches
 from ..spec import Property, Spec
 from .engine import Engine, Hints
+from .parts import samples_in
 from .question import ask
 from .replay import until_bad
 from .results import Checked
@@ -37,7 +38,7 @@ def calmer(engine: Engine, observer: Observer, trace: Trace, deadline: Deadline,
     return trace
 
 
-def explained(engine: Engine, observer: Observer, result: Checked, trace: Trace) -> Checked:
+def explained(engine: Engine, observer: Observer, result: Checked, trace: Trace, hints: Hints) -> Checked:
     machine, stepper = engine.machine, SystemStepper(observer.system)
     replayed = until_bad(stepper, _readable(engine, observer, trace, stepper), Deadline(None))
     if replayed is None:
@@ -57,14 +58,24 @@ def explained(engine: Engine, observer: Observer, result: Checked, trace: Trace)
     elif observer.stated and details:
         details = [f"when it fails: {'; '.join(details)}"]
     elif observer.kind == "settled":
-        state = machine.spec.states[now["state"]]
-        details = [f"{state.source}: the word of {state.name} is {state.word}"]
+        states = [machine.spec.states_of(region)[now[region.port]] for region in observer.about]
+        details = [f"{state.source}: the word of {state.name} is {state.word}" for state in states]
+    elif observer.kind == "asks" and len(run) > 1:
+        changed = [r.name for r in observer.about if run[-2].values[stepper.names.index(r.port)] != now[r.port]]
+        advice = "change state on the same tick, each on the other's old state; let one wait for the other"
+        details += [f"{' and '.join(changed)} {advice}"] * (len(changed) > 1)
     ports = {port.name: port for port in machine.spec.inputs}
     outside = {n for step in replayed for n, c in step.codes.items() if not ports[n].min_code <= c <= ports[n].max_code}
     details += [f"this needs {name} outside its declared range, which its port can carry" for name in sorted(outside)]
     if observer.stated and _only_by_lag(machine, observer.stated, replayed):
         details.append(_about_lag(machine.spec, observer.stated, bool(run[-1].step.high & {"rst"} or now["tripped"])))
-    found = counterexample(machine, replayed, window_from, notes=_late_contacts(observer, stepper, run))
+    told = [clue.holds for clue in clues] or [observer.bad] * (observer.kind == "complete")
+    atoms = observer.system.cone(told, machine.parts).atoms
+    named = samples_in(observer.system, (name for atom in atoms for name, _ in atom.terms))
+    seen = engine.seen(
+        ask(observer.system, ir.any_of([observer.bad, *told])), replace(hints, parts=named | (hints.parts or set()))
+    )
+    found = counterexample(machine, replayed, window_from, notes=_late_contacts(observer, stepper, run), seen=seen)
     return replace(result, verdict="violated", details=tuple(details), counterexample=found)
 
 
@@ -121,4 +132,9 @@ def _readable(engine: Engine, observer: Observer, trace: Trace, stepper: SystemS
     codes = engine.comparisons(False, observer.system, deadline).readable(samples, noisy_from, noise, deadline)
     if codes is None and observer.kind == "no_chatter":
         raise GaveUp("it can chatter if each comparison sees its own noise, but no one noise on the inputs was found")
-    return tuple(step._replace(codes=new) for step, new in zip(trace, codes, strict=True)) if codes else trace
+    if not codes:
+        return trace
+    times = {test.setting for test in observer.system.set_times}
+    kept = ({name: step.codes[name] for name in times} for step in trace)
+    rounder = tuple(step._replace(codes=new | old) for step, new, old in zip(trace, codes, kept, strict=True))
+    return rounder if not times or until_bad(stepper, rounder, Deadline(None)) else trace

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from itertools import zip_longest
 from typing import Any, Literal
 
 from ..base.deadline import Deadline, GaveUp
 from ..base.errors import Source
-from ..base.progress import task
-from ..machine import Machine, lower
-from ..machine.observers import observers
+from ..base.progress import Advance, task
+from ..base.worker import in_subprocess
+from ..machine import Machine, System, ir, lower
+from ..machine.observers import Observer, observers
 from ..spec import Spec
 from .check import check
 from .difference import difference
-from .engine import Engine
+from .engine import Engine, Hints
 from .graph import check_graph
 from .mutants import Change, changes
+from .question import ask
+from .results import Scope
 from .structure import check_changeovers
 
 _EACH_PROPERTY_S = 60.0
+_MANY_MUTANTS = 100  # from here, a second process takes half of them
 
 
 @dataclass(frozen=True)
@@ -57,13 +63,12 @@ class Mutations:
 
 def mutate(spec: Spec, time_limit_s: float | None = None) -> Mutations:
     """Call it on a spec that is proved: a property that fails anyway would catch every mutant."""
-    deadline, original, todo = Deadline(time_limit_s), lower(spec), list(changes(spec))
-    catchers: list[str] = []
-    mutants = []
-    with task(f"Mutating {spec.name}") as advance:
-        for change in todo:
-            mutants.append(_judged(original, change, catchers, deadline))
-            advance(len(mutants) / len(todo))
+    deadline, todo = Deadline(time_limit_s), list(changes(spec))
+    with task(f"Mutating {spec.name}") as advance, ExitStack() as stack:
+        stride = 2 if spec.timed and len(todo) >= _MANY_MUTANTS else 1
+        beside = stack.enter_context(in_subprocess(_judge_all, spec, todo[1::2], deadline)) if stride > 1 else list
+        own = _judge_all(spec, todo[::stride], deadline, advance)
+        mutants = [mutant for pair in zip_longest(own, beside()) for mutant in pair if mutant]
     reasons = {mutant.reason for mutant in mutants}
     idle = [
         f"accept_mutants('{pattern}') matches no survivor"
@@ -73,44 +78,75 @@ def mutate(spec: Spec, time_limit_s: float | None = None) -> Mutations:
     return Mutations(tuple(mutants), tuple(idle))
 
 
-def _judged(original: Machine, change: Change, catchers: list[str], deadline: Deadline) -> Mutant:
-    reasons = (why for pattern, why in original.spec.accepted_mutants if fnmatchcase(change.what, pattern))
-    try:
-        deadline.check()
-        machine = lower(change.spec)
-        caught, undecided = _catch(machine, catchers, deadline)
-        if caught:
-            catchers[:] = [caught, *(name for name in catchers if name != caught)]
-            return Mutant(change.what, change.source, "caught", caught)
-        shown = difference(original, machine, deadline.share(1, 3 * _EACH_PROPERTY_S))
-    except GaveUp as error:
-        return Mutant(
-            change.what, change.source, "unknown", str(error), next(reasons, None) if deadline.left_s > 0 else None
-        )
-    if shown is None:
-        return Mutant(change.what, change.source, "same")
-    if undecided:
-        return Mutant(
-            change.what, change.source, "unknown", f"'{undecided}' stayed unknown; {shown}", next(reasons, None)
-        )
-    return Mutant(change.what, change.source, "survived", shown, next(reasons, None))
+def _judge_all(spec: Spec, todo: list[Change], deadline: Deadline, advance: Advance | None = None) -> list[Mutant]:
+    judge, mutants = _Judge(lower(spec), deadline), []
+    for change in todo:
+        mutants.append(judge.judged(change))
+        if advance:
+            advance(len(mutants) / len(todo))
+    return mutants
 
 
-def _catch(machine: Machine, catchers: list[str], deadline: Deadline) -> tuple[str | None, str | None]:
-    """The first property that fails, or else one that stayed unknown. Those that caught a mutant lately go first."""
-    if machine.sequencer and machine.sequencer.conflicts:
-        return check_changeovers(machine).name, None
-    # The other built-in checks hold the machine to its own spec, changed or not.
-    watching = [
-        o for o in observers(machine) if o.stated or o.kind in ("settled", "always", "overlap", "complete", "fault")
-    ]
-    rank = {name: place for place, name in enumerate(catchers)}
-    watching.sort(key=lambda o: (bool(o.stated), o.kind == "no_chatter", rank.get(o.name, len(rank))))
-    engine, undecided = Engine(machine, [observer.system for observer in watching], certify=False), None
-    for observer in [*watching, None]:
-        share = deadline.share(1, _EACH_PROPERTY_S)
-        for result in check_graph(engine, share)[0] if observer is None else [check(engine, observer, share, False)]:
-            if result.verdict in ("violated", "vacuous"):
-                return result.name, None
-            undecided = result.name if result.verdict == "unknown" else undecided
-    return None, undecided
+def _watching(machine: Machine) -> list[Observer]:
+    """The other built-in checks hold the machine to its own spec, changed or not."""
+    kinds = ("settled", "always", "overlap", "complete", "fault", "asks", "writers")
+    return [observer for observer in observers(machine) if observer.stated or observer.kind in kinds]
+
+
+class _Judge:
+    def __init__(self, original: Machine, deadline: Deadline) -> None:
+        self._original, self._deadline = original, deadline
+        self._catchers: list[str] = []  # those that caught a mutant lately go first
+        self._proofs: dict[str, tuple[Scope, System]] = {}
+        if len(original.states) > 1:
+            watching = _watching(original)
+            engine = Engine(original, [observer.system for observer in watching], certify=False)
+            for observer in watching:
+                result = check(engine, observer, deadline.share(1, _EACH_PROPERTY_S), False)
+                if result.verdict == "proved" and not result.counts_on:
+                    self._proofs[observer.name] = result.scope, _seen(engine, observer, result.scope)
+
+    def judged(self, change: Change) -> Mutant:
+        deadline, accepted = self._deadline, self._original.spec.accepted_mutants
+        reason = next((why for pattern, why in accepted if fnmatchcase(change.what, pattern)), None)
+        try:
+            deadline.check()
+            machine = lower(change.spec)
+            caught, undecided = self._catch(machine)
+            if caught:
+                self._catchers = [caught, *(name for name in self._catchers if name != caught)]
+                return Mutant(change.what, change.source, "caught", caught)
+            shown = difference(self._original, machine, deadline.share(1, 3 * _EACH_PROPERTY_S))
+        except GaveUp as error:
+            return Mutant(change.what, change.source, "unknown", str(error), reason if deadline.left_s > 0 else None)
+        if shown is None:
+            return Mutant(change.what, change.source, "same")
+        if undecided:
+            return Mutant(change.what, change.source, "unknown", f"'{undecided}' stayed unknown; {shown}", reason)
+        return Mutant(change.what, change.source, "survived", shown, reason)
+
+    def _catch(self, machine: Machine) -> tuple[str | None, str | None]:
+        """The first property that fails, or else one that stayed unknown."""
+        if machine.conflicts:
+            return check_changeovers(machine).name, None
+        watching, rank = _watching(machine), {name: place for place, name in enumerate(self._catchers)}
+        watching.sort(key=lambda o: (bool(o.stated), o.kind == "no_chatter", rank.get(o.name, len(rank))))
+        engine, undecided = Engine(machine, [observer.system for observer in watching], certify=False), None
+        for observer in [*watching, None]:
+            share = self._deadline.share(1, _EACH_PROPERTY_S)
+            scope, seen = self._proofs.get(observer.name, (None, None)) if observer else (None, None)
+            if observer and scope and _seen(engine, observer, scope) == seen:
+                continue  # its proof looked at nothing that has changed
+            for result in (
+                [check(engine, observer, share, False, start=scope)] if observer else check_graph(engine, share)[0]
+            ):
+                if result.verdict in ("violated", "vacuous"):
+                    return result.name, None
+                undecided = result.name if result.verdict == "unknown" else undecided
+        return None, undecided
+
+
+def _seen(engine: Engine, observer: Observer, scope: Scope) -> System:
+    return engine.seen(
+        ask(observer.system, ir.Or((observer.bad, observer.trigger)), observer.assumed), Hints(parts=scope.parts)
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -13,10 +13,11 @@ from ..base.verdict import Assumption
 from ..base.worker import in_subprocess
 from ..machine import AnyController, Machine, Node, machine_of
 from ..machine.observers import Observer, observe, observers
+from ..spec import Region
 from ..spec.model import Property
 from .check import blank, check
 from .emptiness import EveryController
-from .engine import Engine
+from .engine import Engine, Hints
 from .explore import assumed
 from .graph import check_graph
 from .question import ask
@@ -53,7 +54,7 @@ def prove(machine: AnyController, time_limit_s: float | None = TIME_LIMIT_S) -> 
     ]
     results.sort(key=lambda result: result.stated)
     warnings = (*machine.spec.warnings, *redundant)
-    return Proof(machine, tuple(results), table, changeovers(machine), edges, _assumptions(machine), warnings)
+    return Proof(machine, tuple(results), table, changeovers(machine), edges, _assumptions(machine, results), warnings)
 
 
 def _results(machine: Machine, deadline: Deadline, advance: Advance) -> tuple[list[Checked], Edges]:
@@ -66,8 +67,8 @@ def _results(machine: Machine, deadline: Deadline, advance: Advance) -> tuple[li
         beside = stack.enter_context(in_subprocess(_beside, machine, their_places, deadline)) if others else list
         engine = Engine(machine, [observer.system for observer in own[:_PER_ENGINE]])
         first = [check_assumptions(engine, deadline.share(0.5))] if machine.spec.assumptions else []
-        first += [check_changeovers(machine)] if machine.sequencer else []
-        recovery = check_recovery(machine, deadline.share(0.5))
+        first += [check_changeovers(machine)] if any(not each.shared for each in machine.sequencers) else []
+        recovery = [check_recovery(machine, region, deadline.share(0.5)) for region in machine.spec.regions]
         graph, edges = check_graph(engine, deadline.share(0.5))
         found: list[Checked] = []
         for result in _each(machine, own, deadline, engine):
@@ -78,7 +79,7 @@ def _results(machine: Machine, deadline: Deadline, advance: Advance) -> tuple[li
         except ToolError as error:
             found += [replace(blank(observer), details=(str(error),)) for observer in others]
     in_order = dict(zip((*places, *their_places), found, strict=True))
-    return [*first, *(in_order[place] for place in range(len(everything))), recovery, *graph], edges
+    return [*first, *(in_order[place] for place in range(len(everything))), *recovery, *graph], edges
 
 
 def _dealt(everything: list[Observer]) -> tuple[Sequence[int], Sequence[int]]:
@@ -127,7 +128,7 @@ def _unless_assumptions_fail(result: Checked, assumptions: Checked) -> Checked:
     return replace(result, verdict="vacuous", details=("it rests on assumptions that contradict each other",))
 
 
-def _assumptions(machine: Machine) -> tuple[Assumption, ...]:
+def _assumptions(machine: Machine, results: Sequence[Checked]) -> tuple[Assumption, ...]:
     spec = machine.spec
     found = ["The measurements are right, and each switch does as its pin says."]
     if spec.timed:
@@ -145,6 +146,12 @@ def _assumptions(machine: Machine) -> tuple[Assumption, ...]:
             "`settles` and `no_chatter` take the inputs to be independent of the switches. "
             "If a switch changes what a sensor reads, the site can hunt although they are proved."
         )
+    if spec.settings:
+        found.append("Each setting lies within its range. It may have any value there, and change at any moment.")
+    for each in spec.feedback:
+        if names := [f"'{result.name}'" for result in results if each.name in result.counts_on]:
+            lag = spec.time_text(each.within)
+            found.append(f"Only for {', '.join(names)}: {each.name} follows {each.switch} within {lag}.")
     stated = (Assumption(f"{rule.name}: {rule.condition} ({rule.source})", rule.name) for rule in spec.assumptions)
     return (*map(Assumption, found), *stated)
 
@@ -166,10 +173,12 @@ class Reacher:
     def __init__(self, machine: Machine) -> None:
         self._engine, self._assumed = Engine(machine), assumed(machine)
 
-    def reach(self, goal: Node, time_limit_s: float | None = TIME_LIMIT_S) -> Reached:
+    def reach(self, goal: Node, time_limit_s: float | None = TIME_LIMIT_S, about: Iterable[Region] = ()) -> Reached:
+        """The search starts with the machines in `about`."""
+        hints = Hints(parts=frozenset(region.name for region in about))
         question = ask(self._engine.machine.system, goal, self._assumed, ranged=True)
         try:
-            trace = self._engine.decide(question, Deadline(time_limit_s))
+            trace = self._engine.decide(question, Deadline(time_limit_s), hints)
         except GaveUp:
             return Reached("unknown")
         return Reached("unreachable") if trace is None else Reached("reachable", trace)

@@ -35,9 +35,22 @@ class Counterexample:
     timeline: tuple[Moment, ...]
     states: tuple[str, ...]
     vcd: str
+    switches: tuple[str, ...]  # those that the timeline's words show
 
     def to_json(self) -> dict[str, Any]:
-        return {"cycle": self.cycle, "states": list(self.states), "timeline": [m._asdict() for m in self.timeline]}
+        return {
+            "cycle": self.cycle,
+            "states": list(self.states),
+            "switches": list(self.switches),
+            "timeline": [m._asdict() for m in self.timeline],
+        }
+
+
+class Scope(NamedTuple):
+    """What a search had to take in: machines, counters and samples; and the timers that it had to track."""
+
+    parts: frozenset[str] = frozenset()
+    timers: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -59,12 +72,16 @@ class Checked:
     bound: str | None = None
     bound_s: float | None = None
     tight: bool = False
+    counts_on: tuple[str, ...] = ()  # it is proved only while this feedback does not fail
+    scope: Scope = field(default=Scope(), compare=False)
 
     def to_json(self) -> dict[str, Any]:
         data: dict[str, Any] = {"name": self.name, "verdict": self.verdict, "kind": self.kind, "meaning": self.meaning}
         data |= {"source": str(self.source), "details": list(self.details)}
         if self.bound:
             data |= {"bound": self.bound, "bound_s": self.bound_s, "tight": self.tight}
+        if self.counts_on:
+            data["counts_on"] = list(self.counts_on)
         if self.counterexample:
             data["counterexample"] = self.counterexample.to_json()
         return data
@@ -80,6 +97,7 @@ class WordRow(NamedTuple):
     left: int
     words: tuple[str, ...]
     follows_from: tuple[str, ...] | None  # the constraints that make this one redundant; () if it can never fail
+    patterns: tuple[str, ...]  # at most 9 that give the words it forbids, with - for either digit
 
 
 @dataclass(frozen=True)
@@ -101,6 +119,7 @@ class Changeover(NamedTuple):
     target: str
     words: tuple[str, ...]
     unsafe_at_once: tuple[str, ...]
+    switches: tuple[str, ...]  # those in its words
 
 
 def overall(verdicts: list[Verdict]) -> str:
@@ -133,7 +152,11 @@ class Proof:
     def scope(self) -> str:
         """How far the verdicts reach, for a summary."""
         names = [f"'{assumption.name}'" for assumption in self.assumptions if assumption.name]
-        return f"for ever, assuming {' and '.join(names)}" if names else "for every input and for ever"
+        scope = f"for ever, assuming {' and '.join(names)}" if names else "for every input and for ever"
+        scope += ", whatever the settings" * bool(self.machine.spec.settings)
+        relying = [checked.counts_on for checked in self.properties if checked.counts_on]
+        flags = " and ".join(dict.fromkeys(name for names in relying for name in names))
+        return f"{scope}; {len(relying)} of them only while the feedback {flags} works" if relying else scope
 
     def __getitem__(self, name: str) -> Checked:
         return {checked.name: checked for checked in self.properties}[name]

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from ..base.deadline import Deadline, GaveUp
 from ..machine import RUNNING, Step, SystemStepper, Trace, ir
-from ..machine.observers import Observer, observe
+from ..machine.observers import Observer, reworded
 from ..machine.trace import cut, length, stretches
 from ..spec import Span
 from .engine import Engine, Hints
@@ -27,7 +27,7 @@ def shorter_windows(engine: Engine, observer: Observer) -> Iterator[Observer]:
     assert stated
     for count in (k for k in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32) if 2 * k <= stated.count):
         windows = stated.count // count
-        yield observe(engine.machine, replace(stated, count=count, span=Span(-(-stated.span.length // windows))))
+        yield reworded(engine.machine, observer, count=count, span=Span(-(-stated.span.length // windows)))
 
 
 def repeated(observer: Observer, shorter: Observer, trace: Trace, deadline: Deadline) -> Trace | None:
@@ -70,7 +70,7 @@ def calm_in_any_noise(engine: Engine, observer: Observer, deadline: Deadline, hi
     claim, often true where hysteresis does the work, and its search need not follow each threshold."""
     assert observer.stated
     noise = tuple((port.name, 1 << 60) for port in engine.machine.spec.inputs)
-    wild = observe(engine.machine, replace(observer.stated, noise=noise))
+    wild = reworded(engine.machine, observer, noise=noise)
     if not isinstance(wild.bad, ir.Or) or len(wild.bad.args) != len(observer.bad.args):
         return False
     question = ask(wild.system, wild.bad.args[-1], wild.assumed)

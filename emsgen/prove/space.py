@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence, Set
 from typing import Any, NamedTuple
 
 from ..base.deadline import Deadline, check_time
@@ -15,10 +16,17 @@ from .comparisons import UnsatCore, neighbours_first
 class Relation(NamedTuple):
     """The transition relation of some registers."""
 
-    holds: Bdd  # over the present values, the inputs and the next values
+    holds: Bdd  # over the present values, the next ones, and such inputs as are not hidden
     forward: object  # renames present values to next ones
     next_bits: Bdd
     same: Bdd  # each next value is the present one
+
+
+class Factor(NamedTuple):
+    """A part of a conjunction, with at least the leaves that it depends on."""
+
+    holds: Bdd
+    reads: frozenset[Node]
 
 
 class Space(BddManager):
@@ -29,8 +37,7 @@ class Space(BddManager):
         self._bits: dict[Node, list[Bdd]] = {}
         self._next_bits: dict[Node, list[Bdd]] = {}
         self._simplified: dict[tuple[Bdd, Bdd], Bdd] = {}
-        self._outputs = set(machine.outputs)
-        self._output_relations: dict[tuple[tuple[Register, ...], Bdd], Bdd] = {}
+        self._now: dict[Node, Node] = {}  # from a leaf that stands for a next value, to its register
         self.meaning: dict[int, tuple[Node, int]] = {}  # variable number -> leaf and bit
         for leaf in _order(machine, [machine.system, *systems]):
             self.bits(leaf)
@@ -52,7 +59,16 @@ class Space(BddManager):
         return list(self._bits)
 
     def _variable_of(self, leaf: Node) -> Any:
-        return self.bits(leaf) if leaf.bits else self.bits(leaf)[0]
+        bits = self.after(self._now[leaf]) if leaf in self._now else self.bits(leaf)
+        return bits if leaf.bits else bits[0]
+
+    def after(self, leaf: Node) -> list[Bdd]:
+        """The second variables that each leaf has beside its own. A register's are its next value."""
+        self.bits(leaf)
+        return self._next_bits[leaf]
+
+    def factor(self, node: Node) -> Factor:
+        return Factor(self.of(node), frozenset(leaf for leaf in ir.walk([node]) if not leaf.args))
 
     def variables(self, leaves: Iterable[Node]) -> Bdd:
         return self.all(bit for leaf in leaves for bit in self.bits(leaf))
@@ -70,29 +86,51 @@ class Space(BddManager):
             pairs += zip(self.bits(register.node), after if register.bits else [after], strict=True)
         return pairs
 
-    def relation(self, registers: Sequence[Register], allowed: Bdd, output_care: Bdd) -> Relation:
-        """Within `allowed`, which keeps it small. The outputs' part is built once for all questions."""
-        outputs = tuple(register for register in registers if register.name in self._outputs)
-        if (outputs, output_care) not in self._output_relations:
-            self._output_relations[outputs, output_care] = self._stepping(
-                outputs, output_care & ~self.of(ir.Control("rst"))
-            )
-        others = [register for register in registers if register.name not in self._outputs]
-        pairs = [pair for r in registers for pair in zip(self.bits(r.node), self._next_bits[r.node], strict=True)]
+    def relation(
+        self,
+        registers: Sequence[Register],
+        shown: Sequence[tuple[Bdd, Node]],
+        given: Sequence[Factor],
+        hidden: Set[Node],
+    ) -> Relation:
+        """The steps within `given`, for some values of the `hidden` leaves. Each variable in `shown` equals its node.
+
+        Where one register's logic contains another's next value, it reads that variable instead. So a machine's guards
+        stand in one factor only, and what they read is quantified away before any product is formed.
+        """
+        primed: dict[Node, Node] = {}
+        for register in registers:
+            if register.next.args:
+                primed[register.next] = ir.reg(f"{register.name}'", register.bits)
+                self._now[primed[register.next]] = register.node
+        roots = [*(arg for register in registers for arg in register.next.args), *(node for _, node in shown)]
+        new, factors = ir.copied(roots, primed), list(given)
+        equations = [([variable], new[node]) for variable, node in shown]
+        equations += [(self.after(r.node), ir.with_args(r.next, map(new.__getitem__, r.next.args))) for r in registers]
+        for variables, node in equations:
+            value, reads = self.factor(node)
+            factors.append(Factor(self.all(map(_equal, variables, value if node.bits else [value])), reads))
+        pairs = [pair for r in registers for pair in zip(self.bits(r.node), self.after(r.node), strict=True)]
         return Relation(
-            self._output_relations[outputs, output_care] & self._stepping(others, allowed),
+            self.product(factors, hidden),
             self.renaming([(now.node_var(), then) for now, then in pairs]),
             self.all(then for _, then in pairs),
             self.all(now.equiv(then) for now, then in pairs),
         )
 
-    def _stepping(self, registers: Sequence[Register], within: Bdd) -> Bdd:
-        values = [value for _, value in self.next_values(registers)]
-        then = [bit for register in registers for bit in self._next_bits[register.node]]
-        for bit, value in sorted(zip(then, values, strict=True), key=lambda pair: pair[0].node_level()):
+    def product(self, factors: Sequence[Factor], hidden: Set[Node]) -> Bdd:
+        """Where all hold for some values of `hidden`. The leaf that the fewest read goes first (bucket elimination)."""
+        left = [Factor(holds, reads & hidden) for holds, reads in factors]
+        while uses := Counter(leaf for factor in left for leaf in factor.reads):
             check_time()
-            within &= bit.equiv(value)
-        return within
+            leaf = min(uses, key=lambda leaf: (uses[leaf], -self.bits(leaf)[0].node_level()))
+            *others, last = bucket = [factor for factor in left if leaf in factor.reads]
+            left = [factor for factor in left if leaf not in factor.reads]
+            inside = Counter(leaf for factor in bucket for leaf in factor.reads)
+            done = {leaf for leaf in inside if inside[leaf] == uses[leaf]}
+            joined = self.some(self.all(factor.holds for factor in others), last.holds, self.variables(done))
+            left.append(Factor(joined, frozenset(inside) - done))
+        return self.all(factor.holds for factor in left)
 
     def preimage(self, relation: Relation, states: Bdd) -> Bdd:
         """The present values and inputs that lead into `states`."""
@@ -109,11 +147,12 @@ class Space(BddManager):
         own = [register.node for register in registers]
         now = [bit for node in own for bit in self.bits(node)]
         then = [bit for node in own for bit in self._next_bits[node]]
-        relation = given
-        for bit, (_, value) in reversed(list(zip(then, self.next_values(registers), strict=True))):
-            deadline.check()
-            relation &= bit.equiv(value)
-        relation = relation.exists(self.variables(set(self._bits) - set(own)))
+        read = {leaf for leaf in ir.walk(register.next for register in registers) if not leaf.args}
+        atoms = {leaf for leaf in self._bits if isinstance(leaf, ir.Compare)}
+        inputs = Factor(given.exists(self.variables(atoms - read)), frozenset(atoms & read))
+        relation = self.relation(
+            registers, (), [inputs], {leaf for leaf in read - {*own} if isinstance(leaf, ir.Leaf)}
+        ).holds
         back = self.renaming([(bit.node_var(), old) for bit, old in zip(then, now, strict=True)])
         reached = layer = self.valued((register.node, register.init) for register in registers)
         present = self.all(now)
@@ -145,6 +184,10 @@ class Space(BddManager):
         return result
 
 
+def _equal(one: Bdd, other: Bdd) -> Bdd:
+    return one.equiv(other)
+
+
 def _order(machine: Machine, systems: Sequence[System]) -> list[Node]:
     """Controls and state first; then each pin and each comparison, followed by what is computed from it alone."""
     atoms = neighbours_first(atom for system in systems for atom in system.atoms)
@@ -155,7 +198,7 @@ def _order(machine: Machine, systems: Sequence[System]) -> list[Node]:
             beside[register.node].append(register.next)
     home = {node: node for node in beside}
     placed = {leaf for leaves in beside.values() for leaf in leaves}
-    first: list[Node] = [*map(ir.Control, machine.system.controls), machine.state]
+    first: list[Node] = [*map(ir.Control, machine.system.controls), *machine.states]
     top = [leaf for leaf in first if leaf not in placed]
     placed.update(top)
 
@@ -197,4 +240,37 @@ def _order(machine: Machine, systems: Sequence[System]) -> list[Node]:
                         if anchor is None and isinstance(leaf, ir.Control) and node in user
                         else anchor,
                     )
-    return [*top, *(leaf for leaves in beside.values() for leaf in leaves)]
+    blocks = [*([leaf] for leaf in top), *beside.values()]
+    if len(machine.states) > 1:
+        rank = _sections(machine)
+        blocks.sort(key=lambda leaves: min(filter(None, map(rank.get, leaves)), default=(-1, 0)))
+    return [leaf for leaves in blocks for leaf in leaves]
+
+
+def _sections(machine: Machine) -> dict[Node, tuple[int, int]]:
+    """Each machine's leaves stand together: its state, its pins, then what its guards read.
+
+    Otherwise a diagram would hold every combination of the machines' guards. What all machines read has no section.
+    """
+    regions = [region for group in machine.spec.groups for region in group]
+    common = {*(flag for flag in machine.flags if flag not in machine.parts), *ir.state_read(machine.sampled)}
+    rank: dict[Node, tuple[int, int]] = {}
+    for number, region in enumerate(regions):
+        rank.update(
+            [(machine.state_of(region), (number, 0)), *((pin, (number, 2)) for pin in machine.pins_of([region]))]
+        )
+    for by_pins in (False, True):
+        for number, region in enumerate(regions):
+            roots = machine.pins_of([region]) if by_pins else [machine.state_of(region)]
+            others = common | {
+                n for n, part in machine.parts.items() if part != region.name and not part.endswith("()")
+            }
+            others |= set() if by_pins else set(region.switches)
+            for leaf in machine.system.cone(roots, others).nodes:
+                if (
+                    isinstance(leaf, ir.Leaf)
+                    and not isinstance(leaf, ir.Control)
+                    and others.isdisjoint(ir.state_read(leaf))
+                ):
+                    rank.setdefault(leaf, (number, 1 if machine.parts.keys() & ir.state_read(leaf) else 3))
+    return rank

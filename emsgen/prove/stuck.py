@@ -1,4 +1,7 @@
-"""Traps that the graph of states cannot show: each transition is taken in some run, but a memory bars the way."""
+"""Traps that the graph of states cannot show: each transition is taken in some run, but a memory bars the way.
+
+That may be a condition, a fault, a counter, or another machine that waits for this one.
+"""
 
 from __future__ import annotations
 
@@ -7,32 +10,39 @@ from collections.abc import Sequence
 from ..base.deadline import Deadline
 from ..machine import Node, ir
 from ..machine.bdd import Bdd
+from ..spec import Region
 from .engine import Engine, within_limits
 from .space import Space
 
 
-def stuck_by_memory(engine: Engine, goals: Sequence[str], assumed: Node, deadline: Deadline) -> Node:
+def stuck_by_memory(engine: Engine, region: Region, goals: Sequence[str], assumed: Node, deadline: Deadline) -> Node:
     """The values of the registers from which no run, without a reset, a trip or stale inputs, leads to one of `goals`.
 
     Any timer may expire at any moment here. That only adds runs, so whatever is found to be stuck really is.
     """
     machine, space = engine.machine, engine.space
-    if not machine.remembered and not machine.spec.faults:
+    spec, roots = machine.spec, [machine.state_of(region), assumed]
+    if not (machine.remembered or spec.faults or spec.counters or len(spec.regions) > 1):
         return ir.FALSE
-    cone = machine.system.cone([machine.state, assumed], cut={timer.name for timer in machine.system.timers})
-    registers, leaves = cone.registers, set(cone.nodes)
+    loose = {*(timer.name for timer in machine.system.timers), *(test.register for test in machine.system.set_times)}
+    if len(spec.regions) > 1:  # pins only make a machine wait, and so do delays
+        memories = {
+            *machine.parts,
+            *machine.flags,
+            *(r.name for r in (*machine.remembered.values(), *machine.memories)),
+        }
+        loose |= {r.name for r in machine.system.registers if r.name not in memories} | {p.name for p in machine.pins}
+    cone = machine.system.cone(roots, loose)
+    registers, own = cone.registers, {register.node for register in cone.registers}
     calm = assumed & ~ir.Control("rst") & ~ir.Control("trip")
     for register in registers:
         calm &= register.node | ~register.next if register.name == "stale" else ir.TRUE
     with within_limits(deadline):
         comparisons = engine.comparisons(True, machine.system, deadline)
         allowed = space.of(calm) & engine.consistent(comparisons)
-        free = space.variables(leaf for leaf in space.leaves if not isinstance(leaf, ir.Reg))
+        free = space.variables(leaf for leaf in space.leaves if leaf not in own)
         after = space.renaming([(bit.node_var(), value) for bit, value in space.next_values(registers)])
-        possible = engine.possible(machine.system, deadline)
-        possible = possible.exists(
-            space.variables(x for x in space.leaves if isinstance(x, ir.Reg) and x not in leaves)
-        )
+        possible = engine.possible(machine.system, roots, loose, deadline).exists(free)
         leads_there = new = possible & space.of(ir.any_of(map(machine.in_state, goals)))
         while new.satisfiable():
             deadline.check()

@@ -12,6 +12,7 @@ from ..spec import Constraint
 from .results import Changeover, WordRow, WordTable
 
 _LISTED_REMOVED, _LISTED_ALLOWED, _LISTED_CHANGEOVERS = 64, 4096, 2000
+_LISTED_PATTERNS = 9
 
 
 def word_table(machine: Machine) -> WordTable:
@@ -44,8 +45,11 @@ def word_table(machine: Machine) -> WordTable:
     for c in spec.constraints:
         removed, left = left & ~holds[c], left & holds[c]
         reasons = tuple(other.name for other in follows[c]) if c in follows else None
+        forbidden = tuple(islice(_patterns(~holds[c], list(variables.values())), _LISTED_PATTERNS))
         sizes = removed.sat_count(count), left.sat_count(count)
-        rows.append(WordRow(c.name, str(c.rule), c.source, *sizes, listed(removed, _LISTED_REMOVED), reasons))
+        rows.append(
+            WordRow(c.name, str(c.rule), c.source, *sizes, listed(removed, _LISTED_REMOVED), reasons, forbidden)
+        )
     names = tuple(switch.name for switch in spec.switches)
     return WordTable(names, 1 << count, tuple(rows), listed(left, _LISTED_ALLOWED), left.sat_count(count))
 
@@ -65,12 +69,22 @@ def _words(words: Bdd, variables: list[Bdd]) -> Iterator[str]:
             yield digit + rest
 
 
+def _patterns(words: Bdd, variables: list[Bdd]) -> Iterator[str]:
+    if not variables or not words.satisfiable():
+        yield from [""] * words.satisfiable()
+        return
+    first = variables[0]
+    low, high = ((words & literal).exists(first) for literal in (~first, first))
+    for digit, part in [("-", low)] if low == high else [("0", low), ("1", high)]:
+        yield from (digit + rest for rest in _patterns(part, variables[1:]))
+
+
 def changeovers(machine: Machine) -> tuple[Changeover, ...]:
-    if machine.sequencer is None:
-        return ()
-    planner, found = Planner(machine.spec), []
-    for origin, target in machine.sequencer.pairs[:_LISTED_CHANGEOVERS]:
-        route = machine.sequencer.route(origin, target)
-        unsafe = tuple(rule.name for rule in planner.broken_at_once(origin, target))
-        found.append(Changeover(origin, target, route if route[-1] == target else (), unsafe))
+    found = []
+    for sequencer in (sequencer for sequencer in machine.sequencers if sequencer.pairs):
+        planner, switches = Planner(sequencer.spec), tuple(switch.name for switch in sequencer.spec.switches)
+        for origin, target in sequencer.pairs[:_LISTED_CHANGEOVERS]:
+            route = sequencer.route(origin, target)
+            unsafe = tuple(rule.name for rule in planner.broken_at_once(origin, target))
+            found.append(Changeover(origin, target, route if route[-1] == target else (), unsafe, switches))
     return tuple(found)

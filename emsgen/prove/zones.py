@@ -59,17 +59,28 @@ class Zones:
                 cells[i * size + j], cells[j * size + i] = NO_BOUND, cells[j * size]
         return tuple(cells)
 
-    def before_tick(self, zone: Zone) -> Zone | None:
+    def before_tick(self, zone: Zone, paused: Sequence[int] = ()) -> Zone | None:
         cells, size = list(zone), self.size
-        for i in range(1, size):
-            cells[i] += 1
-            cells[i * size] -= cells[i * size] < NO_BOUND
+        for still in (0, *paused):
+            for i in range(1, size):
+                if i not in paused:
+                    cells[still * size + i] += cells[still * size + i] < NO_BOUND
+                    cells[i * size + still] -= cells[i * size + still] < NO_BOUND
         return self.within(tuple(cells), [(i, 0, NO_BOUND) for i in range(1, size)])
 
-    def before_waiting(self, zone: Zone) -> Zone:
-        """The values from which any number of ticks leads into `zone`."""
-        size = self.size
-        return (0, *(min(zone[size + j :: size]) for j in range(1, size)), *zone[size:])
+    def before_waiting(self, zone: Zone, paused: Sequence[int] = ()) -> Zone:
+        """The values from which any number of ticks leads into `zone`.
+
+        With `paused` timers that set need not be a zone, and this is one around it.
+        """
+        cells, size = list(zone), self.size
+        running = [i for i in range(1, size) if i not in paused]
+        for j in running:
+            cells[j] = min(zone[i * size + j] for i in running)
+            for still in paused:
+                most = zone[still * size]
+                cells[still * size + j] = most + cells[j] if most < NO_BOUND else NO_BOUND
+        return tuple(cells)
 
     def holds(self, zone: Zone, counts: Sequence[int]) -> bool:
         values = (0, *counts)

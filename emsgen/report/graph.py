@@ -47,19 +47,31 @@ class Graph(NamedTuple):
     crowded: bool
 
 
-def graph_of(spec: Spec) -> Graph:
-    keys = {name: f"s{code}" for name, code in spec.state_codes.items()}
+def graphs_of(spec: Spec) -> list[Graph]:
+    """One for each machine. No two share a key."""
+    return [_graph_of(spec.only([r]), f"m{n}" if n else "") for n, r in enumerate(spec.regions)]
+
+
+def _graph_of(spec: Spec, prefix: str) -> Graph:
+    (region,), off = spec.regions, f"{prefix}off"
+    keys = {name: f"{prefix}s{code}" for name, code in spec.state_codes.items()}
     dwells = {state.dwell for state in spec.states}
     nodes = []
     for state in spec.states:
         dwell = [f"dwell {spec.time_text(state.dwell)}"] if state.dwell and len(dwells) > 1 else []
-        note = (*_wrapped(state.note), *dwell)
-        nodes.append(Node(keys[state.name], "final" if state.final else "state", state.name, state.word, note))
+        note = (
+            *_wrapped(state.note),
+            *dwell,
+            *(line for f in state.sets for line in _wrapped(f"{f.output.name} = {f.text}")),
+        )
+        nodes.append(
+            Node(keys[state.name], "final" if state.final else "state", state.name.rpartition(".")[2], state.word, note)
+        )
     groups: dict[tuple[str, ...], str] = {}
 
     def group(title: tuple[str, ...]) -> str:
         if title not in groups:
-            groups[title] = f"g{len(groups)}"
+            groups[title] = f"{prefix}g{len(groups)}"
             nodes.append(Node(groups[title], "group", title[0], note=title[1:]))
         return groups[title]
 
@@ -67,9 +79,9 @@ def graph_of(spec: Spec) -> Graph:
     for origin, target, label in _transitions(spec):
         labels[keys[origin] if isinstance(origin, str) else group(origin), keys[target], False].append(label)
     for forced_to, label in overrides(spec):
-        labels[group(_ANY), keys[forced_to] if forced_to else "off", True].append(label)
-    if any(target == "off" for _, target, _ in labels):
-        nodes.append(Node("off", "off", "all open", "0" * len(spec.switches), ("until cleared",)))
+        labels[group(_ANY), keys[forced_to] if forced_to else off, True].append(label)
+    if any(target == off for _, target, _ in labels):
+        nodes.append(Node(off, "off", "all open", "0" * len(spec.switches), ("until cleared",)))
 
     from_any = sum(origin == groups.get(_ANY) for origin, _, _ in labels)
     crowded = len(labels) - from_any > MOST_LABELLED
@@ -78,22 +90,27 @@ def graph_of(spec: Spec) -> Graph:
         Arrow(origin, target, () if crowded else _wrapped(*texts, width=widths.get(origin, _LINE)), forced)
         for (origin, target, forced), texts in labels.items()
     ]
-    caption = [*_wrapped(f"switches, 1 = closed: {' '.join(switch.name for switch in spec.switches)}", width=80)]
-    if len(dwells) == 1 and max(dwells):
-        caption.append(f"every state has a dwell of {spec.time_text(max(dwells))}")
+    names = " ".join(switch.name for switch in spec.switches)
+    caption = [*_wrapped(f"switches, 1 = closed: {names}" if names else "no switches", width=80)]
+    if len(dwells) == 1 and (dwell_of_all := spec.states[0].dwell):
+        caption.append(f"every state has a dwell of {spec.time_text(dwell_of_all)}")
     caption += ["guards are left out, as there are too many"] * crowded
     if len(arrows) > MOST_ARROWS:
         caption.append(f"only {MOST_ARROWS:,} of {len(arrows):,} arrows are drawn")
         arrows = sorted(arrows, key=lambda arrow: not arrow.forced)[:MOST_ARROWS]
     order = {node.key: number for number, node in enumerate(nodes)}
     arrows.sort(key=lambda arrow: order[arrow.target])
-    return Graph(spec.name, keys[spec.initial], tuple(nodes), tuple(arrows), tuple(caption), crowded)
+    return Graph(region.name or spec.name, keys[region.initial], tuple(nodes), tuple(arrows), tuple(caption), crowded)
 
 
 def label_of(spec: Spec, transition: Transition) -> str:
     parts = [f"after {spec.time_text(transition.after)}"] if transition.after else []
     parts += [] if transition.guard is TRUE else [str(transition.guard)]
-    return "urgent: " * transition.urgent + (", ".join(parts) or "always")
+    return (
+        "urgent: " * transition.urgent
+        + (", ".join(parts) or "always")
+        + "".join(f"; {action}" for action in transition.do)
+    )
 
 
 def overrides(spec: Spec) -> Iterator[tuple[str | None, str]]:
@@ -122,7 +139,11 @@ def _transitions(spec: Spec) -> Iterator[tuple[str | tuple[str, ...], str, str]]
             if others > 1 and len(names.keys() - {target}) == others:
                 yield _ANY, target, label
             elif len(names) >= _SHARED_BY:
-                yield ("any of", *_wrapped(", ".join(sorted(names, key=spec.state_codes.__getitem__)))), target, label
+                yield (
+                    ("any of", *_wrapped(", ".join(s.name.rpartition(".")[2] for s in spec.states if s.name in names))),
+                    target,
+                    label,
+                )
             else:
                 single += [(name, label) for name in names]
         if others >= _SHARED_BY and len({name for name, _ in single} - {target}) == others:

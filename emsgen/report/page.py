@@ -75,6 +75,7 @@ def _environment() -> jinja2.Environment:
         diagram=_diagram,
         figure_of=_figure_of,
         overrides=graph.overrides,
+        states_with=_states_with,
         utilisation=_utilisation,
     )
     return environment
@@ -88,6 +89,17 @@ def _diagram(spec: Spec) -> Markup:
         return Markup('<p class="soft">No diagram: {}</p>').format(str(error).splitlines()[-1])
     width_pt = float(re.findall(r'width="([\d.]+)pt"', svg)[0])
     return Markup(f'<div class="diagram scroll" tabindex="0" style="--width: {width_pt:g}pt">{svg}</div>')
+
+
+def _states_with(spec: Spec, switches: tuple[str, ...], word: str) -> list[str]:
+    """The states in which `switches` show `word`. Of machines that move together, the first such state of each."""
+    closed = {name for name, digit in zip(switches, word, strict=True) if digit == "1"}
+    found = [
+        [s.name for s in spec.only([r]).states if s.word == "".join("01"[name in closed] for name in r.switches)]
+        for r in spec.regions
+        if not set(switches).isdisjoint(r.switches)
+    ]
+    return found[0] if len(found) == 1 else [" + ".join(names[0] for names in found)] if all(found) else []
 
 
 def _figure_of(kind: str, subject: Any) -> Any:

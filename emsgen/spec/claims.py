@@ -6,13 +6,13 @@ import math
 from collections.abc import Mapping
 
 from .condition import FALSE, TRUE, Condition
-from .declarations import Declarations, one_line, yes_or_no
+from .declarations import WATCHED, Declarations, one_line, yes_or_no
 from .measurement import Measurement
 from .model import Property, Rule, Span
 from .quantity import Quantity, as_quantity, common_dimension
 from .source import caller, mistake
 
-_LASTING = ("atom", "switch", "pin", "state", "fault", "filter", "tripped", "stale", "changing_over")
+_LASTING = (*WATCHED, "tripped", "output")
 _MAX_COUNT = 10**6
 
 
@@ -95,6 +95,11 @@ class Claims:
         switch = self._switch_or_pin(switch)
         self._claim("closes_only_if", name, switch, when=condition)
 
+    def opens_only_if(self, name: str, switch: Condition, condition: Condition) -> None:
+        """The same for each time that `switch` is told to open, except by a reset or a trip."""
+        switch = self._switch_or_pin(switch)
+        self._claim("opens_only_if", name, switch, when=condition)
+
     def moves_apart(self, name: str, *, at_least: Quantity, pins: bool = False) -> None:
         """Any two moves of contacts, or of `pins`, are a time apart. Only the opening by a reset, trip or fault may
         come sooner. Switches that are told to move in the same cycle are one move.
@@ -142,7 +147,7 @@ class Claims:
         return span
 
     def _noise_codes(self, key: object, amplitude: object) -> tuple[str, int]:
-        if not isinstance(key, Measurement) or list(key.terms) != [key.text]:
+        if not isinstance(key, Measurement) or [(p.name, p.kind) for p in key.ports] != [(key.text, "input")]:
             raise mistake(f"the keys of noise are measurements as input() returned them; found {key!r}")
         self._declared.measured(key)
         size = as_quantity(amplitude)

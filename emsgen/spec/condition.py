@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple, NoReturn, SupportsIndex
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol, SupportsIndex
 
 from .source import mistake, needs_brackets
 
+if TYPE_CHECKING:
+    from .quantity import Quantity
+
+DELAYS = ("held_for", "within_last", "rises", "falls")  # the operators that remember their operand's past
 MAX_NESTING = 100
 _MAX_TEXT = 400
 
@@ -32,12 +36,25 @@ class Atom(NamedTuple):
         return least, most
 
 
+class TimeSetting(Protocol):
+    @property
+    def max(self) -> Quantity: ...
+
+
+class Reaches(NamedTuple):
+    """The timer has counted at least `time`: ticks, or the name of a setting."""
+
+    timer: str
+    time: int | str
+
+
 class Condition:
     """Something that is true or false in each clock cycle.
 
-    `op` is an operator over `args` (not, and, or, xor, at_least), or a leaf: const, atom, or the kind of a declared
-    thing (condition, switch, pin, state, fault, signal). `value` holds a leaf's constant, Atom or name, or
-    at_least's count. `label` is how the user wrote it, where that reads better than its parts.
+    `op` is an operator over `args` (not, and, or, xor, at_least, or one of DELAYS), or a leaf: const; atom, a
+    comparison of inputs and settings; counter, timer or output, a comparison of one of those; or the kind of a
+    declared thing (condition, switch, pin, state, fault, signal). `value` holds a leaf's constant, Atom or name,
+    at_least's count, or a delay's time. `label` is how the user wrote it, where that reads better than its parts.
     """
 
     __slots__ = ("args", "depth", "label", "op", "value")
@@ -76,6 +93,24 @@ class Condition:
 
     def implies(self, other: Condition) -> Condition:
         return ~self | other
+
+    def held_for(self, time: Quantity | TimeSetting) -> Condition:
+        """An on-delay: true once this has held without a break for `time`, and false as soon as it ends."""
+        return Condition("held_for", (self,), time)
+
+    def within_last(self, time: Quantity | TimeSetting) -> Condition:
+        """An off-delay: true while this holds, and for `time` afterwards."""
+        return Condition("within_last", (self,), time)
+
+    @property
+    def rises(self) -> Condition:
+        """True from the moment at which this turns true, up to and including the next tick."""
+        return Condition("rises", (self,))
+
+    @property
+    def falls(self) -> Condition:
+        """True from the moment at which this turns false, up to and including the next tick."""
+        return Condition("falls", (self,))
 
     def __add__(self, other: Condition | Count | int) -> Count:
         return Count((self,)) + other
@@ -117,6 +152,10 @@ class Condition:
         elif self.op == "not":
             yield "not "
             yield from self.args[0]._pieces(bracket=True)
+        elif self.op in DELAYS:
+            yield "(" * bracket
+            yield from self.args[0]._pieces(bracket=True)
+            yield f" {self.op.replace('_', ' ')}{'' if self.value is None else f' {self.value}'}{')' * bracket}"
         elif self.args:
             yield f"at least {self.value} of (" if self.op == "at_least" else "(" * bracket
             for index, arg in enumerate(self.args):
@@ -150,6 +189,8 @@ def as_condition(value: object) -> Condition:
             f"Python has already worked this out as {value}, so it cannot change while the controller runs; write a "
             "state, switch or flag by itself, without `is`, `in` or quotes (if a constant is meant: all_of([True]))"
         )
+    if getattr(value, "__name__", "") in DELAYS:
+        raise mistake("a delay needs its time, as in mains.held_for(5 * minutes)")
     if callable(value):
         raise mistake("a function is not a condition; write the expression itself, such as soc > 20 * percent")
     hint = "compare it with something, as in soc > 20 * percent"

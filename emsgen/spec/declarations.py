@@ -5,25 +5,34 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import Any, TypeVar
 
 from ..base.errors import Source, did_you_mean
-from .condition import Atom, Condition, Contact, as_condition
+from .condition import DELAYS, Atom, Condition, Contact, as_condition
 from .measurement import Comparison, Input, Measurement
-from .model import NamedCondition, Span
-from .quantity import CYCLES, TIME, Quantity, as_quantity, seconds_text
+from .model import NamedCondition, Span, Time
+from .quantity import CYCLES, TIME, Quantity, as_quantity, common_dimension, seconds_text, shown_unit
 from .source import caller, mistake
+from .values import Named, Setting
+
+N = TypeVar("N", bound=Named)
 
 LIMITS = {"input": 64, "switch": 64, "condition": 256, "fault": 32, "state": 1024, "transition": 16384, "rule": 1024}
+LIMITS |= {"machine": 32, "setting": 64, "counter": 32, "timer": 32, "output": 16, "delay": 256}
+MAX_BITS = 32
 MAX_TICKS = 2**40
 MAX_CYCLES = 1000
 PORTS = ("clk", "rst", "tick", "sample", "trip", "clear", "state", "tripped", "stale")
 # Results are looked up by name, so a user's property must not hide one of these.
 _BUILT_IN_CHECK = re.compile(
-    "guards do not overlap|guards are complete|switches reach the state's word|dead time is kept|dwell is kept"
-    r"|trip and reset open everything|stale inputs lead to the safe state|the fault \w+ latches"
+    r"(\w+(, \w+)*: )?(guards do not overlap|guards are complete|switches reach the state's word|dead time is kept"
+    r"|dwell is kept|trip and reset open everything|stale inputs lead to the safe state|the fault \w+ latches"
     "|unused state codes recover|every state is reachable|the state graph has no trap|the assumptions can hold"
-    "|every changeover has a safe sequence|urgent transitions come to rest"
+    "|every changeover has a safe sequence|urgent transitions come to rest|the machines ask only for safe words"
+    r"|one machine at a time writes \w+)"
 )
+SENSED = ("atom", "filter", "delay", "counter", "timer", "switch", "state", "fault", "stale", "changing_over")
+WATCHED = (*SENSED, "pin")
 
 
 def identifier(name: object, what: str) -> str:
@@ -55,12 +64,14 @@ class Declarations:
         self.names: dict[str, tuple[str, Source]] = {}
         self.rule_names: dict[str, Source] = {}
         self.conditions: dict[str, NamedCondition] = {}
-        self.inputs: dict[str, Input] = {}
+        self.numbers: dict[str, Input] = {}  # inputs, settings, counters, timers and set points
+        self.compared: set[str] = set()
         self.used: set[str] = set()
         self.warnings: dict[str, Source] = {}
         self._counts = dict.fromkeys(LIMITS, 0)
         self._leaves: dict[str, Condition] = {}
         self._signals: dict[str, Condition] = {}
+        self._delays: set[tuple[str, str]] = set()
         self._kinds: dict[str, set[str]] = {}
         self._depths: dict[str, int] = {}
 
@@ -69,17 +80,42 @@ class Declarations:
         if self._counts[kind] > LIMITS[kind]:
             raise mistake(f"this is {kind} number {self._counts[kind]}, and the limit is {LIMITS[kind]}")
 
-    def declare(self, kind: str, name: str) -> Condition:
-        """Claim a name, and return the leaf that stands for it in expressions."""
-        identifier(name, f"this {kind}")
+    def claim(self, kind: str, name: str) -> None:
         if name in PORTS:
             raise mistake(f"'{name}' is the name of a built-in port; choose another")
         if name in self.names:
             raise mistake(f"'{name}' already names the {self.names[name][0]} declared at {self.names[name][1]}")
-        self.count(kind)
         self.names[name] = kind, caller()
+
+    def declare(self, kind: str, name: str, machine: str = "") -> Condition:
+        """Claim a name, and return the leaf that stands for it in expressions. A machine's states have its name too."""
+        identifier(name, f"this {kind}")
+        name = f"{machine}.{name}" if machine else name
+        self.claim(kind, name)
+        self.count(kind)
         self._leaves[name] = Condition(kind, value=name)
         return self.leaf(name)
+
+    def number(
+        self, handle: type[N], kind: Any, name: str, ends: tuple[object, object], step: object, **more: Any
+    ) -> N:
+        """Declare a number that runs between `ends`. `more` has its `measures`, or its `default` as a quantity."""
+        self.declare(kind, name)
+        size = as_quantity(step)
+        if size is None or size.value <= 0:
+            raise mistake(f"step is a quantity above zero, such as 1 * W, not {step!r}")
+        low, high = code_of(ends[0], size, "min"), code_of(ends[1], size, "max")
+        if low >= high:
+            raise mistake(f"max ({ends[1]}) must lie above min ({ends[0]})")
+        default = code_of(more["default"], size, "the default") if "default" in more else 0
+        if "default" in more and not low <= default <= high:
+            raise mistake(f"the default of {name}, {more['default']}, lies outside its range of {ends[0]} to {ends[1]}")
+        symbol, scale = shown_unit(size.dimension)
+        port = Input(name, symbol, size.value / scale, low, high, more.get("measures"), caller(), kind, default)
+        if port.width > MAX_BITS and kind != "timer":
+            raise mistake(f"{name} would need {port.width} bits, and the limit is {MAX_BITS}; use a coarser step")
+        self.numbers[name] = port
+        return handle(port, size.value, size.dimension)
 
     def flag(self, name: str) -> Condition:
         self._leaves[name] = Condition("atom", value=Atom(((name, 1),), 0), label=name)
@@ -129,8 +165,8 @@ class Declarations:
                 found |= self._kinds[part.value]
             elif part.op == "signal":
                 found.add(part.value)
-            elif not part.args and part.op != "const":
-                found.add(part.op)
+            elif part.op in DELAYS or (not part.args and part.op != "const"):
+                found.add("delay" if part.args else part.op)
         return found
 
     def checked(self, value: object, what: str = "", may_read: Iterable[str] | None = None) -> Condition:
@@ -141,26 +177,43 @@ class Declarations:
                 if part.fixed is not None:
                     warning = f"{part} is {'always' if part.fixed else 'never'} true within the declared ranges"
                     self.warnings.setdefault(warning, caller())
-            elif part.op in (*LIMITS, "signal", "pin") or (part.op == "atom" and part.label):
+            elif part.op in DELAYS:
+                self._check_delay(part)
+            elif part.op == "atom" and not part.label:
+                self.compared.update(name for name, _ in part.value.terms)
+            elif part.op == "timer" and isinstance(part.value.time, str) and part.value.time in self.numbers:
+                self._check_time_setting(self.numbers[part.value.time])
+            elif part.op in ("condition", "switch", "state", "fault", "signal", "pin", "atom"):
                 name = part.label if part.op in ("atom", "pin") else part.value
                 if (self._signals if part.op == "signal" else self._leaves).get(name) is not part:
                     raise mistake(f"'{name}' belongs to another controller")
                 self.used.add(name)
+        if strangers := self.compared - self.numbers.keys():
+            raise mistake(f"'{min(strangers)}' belongs to another controller")
         if may_read is not None and (extra := self.kinds(condition) - set(may_read)):
             raise mistake(f"{what} cannot depend on {_KIND_WORDS.get(min(extra), min(extra))}")
         return condition
 
+    def _check_delay(self, delay: Condition) -> None:
+        self.needs_tick(delay.op)
+        if delay.op in ("held_for", "within_last"):
+            self.time(delay.value, f"the time of {delay.op}")
+        if (key := (delay.op, str(delay))) not in self._delays:
+            self._delays.add(key)
+            self.count("delay")
+
     def measured(self, measurement: Measurement) -> None:
-        if foreign := [port.name for port in measurement.inputs if self.inputs.get(port.name) != port]:
+        if foreign := [port.name for port in measurement.inputs if self.numbers.get(port.name) != port]:
             raise mistake(f"'{min(foreign)}' belongs to another controller")
         self.used.update(measurement.terms)
 
-    def name_of(self, value: object, kind: str) -> str:
-        """The name of a state or switch, given as its handle or its name."""
+    def name_of(self, value: object, kind: str, machine: str = "") -> str:
+        """The name of a state or switch, given as its handle or its name. A machine's states may go without its."""
         if isinstance(value, Condition) and value.op == kind:
             return str(self.checked(value).value)
         if not isinstance(value, str):
             raise mistake(f"{value!r} is not a {kind}; {_HOW_TO_GIVE[kind]}")
+        value = f"{machine}.{value}" if machine and "." not in value else value
         if self.names.get(value, ("",))[0] != kind:
             known = [name for name, (its_kind, _) in self.names.items() if its_kind == kind]
             raise mistake(f"{value!r} is not a {kind} declared so far; {did_you_mean(value, known)}")
@@ -170,6 +223,21 @@ class Declarations:
         if self.tick_s is None:
             raise mistake(f"{what} needs a time base: write Controller(name, tick=1 * ms)")
 
+    def time(self, time: object, what: str) -> Time:
+        """Where a setting may stand in for a fixed time."""
+        if not isinstance(time, Measurement):
+            return self.ticks(time, what)
+        if not isinstance(time, Setting) or time.dimension != TIME:
+            raise mistake(f"{what} is a time, or one setting that is a time; not {time}")
+        self.needs_tick(what)
+        self.measured(time)
+        self._check_time_setting(time.port)
+        return time.text
+
+    def _check_time_setting(self, port: Input) -> None:
+        for what, code in (("step", 1), ("min", port.min_code), ("max", port.max_code)):
+            self.ticks(Quantity(code * port.step, TIME), f"the {what} of {port.name}")
+
     def ticks(self, time: object, what: str) -> int:
         span = self.span(time, what)
         if span.in_cycles:
@@ -177,6 +245,8 @@ class Declarations:
         return span.length
 
     def span(self, time: object, what: str) -> Span:
+        if isinstance(time, Setting):
+            raise mistake(f"{what} is a fixed time, which holds whatever is set; write {time}.min or {time}.max")
         value = as_quantity(time)
         if value is None or value.value < 0 or (value.value and value.dimension not in (TIME, CYCLES)):
             hint = "; m is metres, and minutes are `minutes`" if value and value.dimension == (("m", 1),) else ""
@@ -197,6 +267,16 @@ class Declarations:
         return Span(int(ticks))
 
 
+def code_of(bound: object, step: Quantity, what: str) -> int:
+    value = as_quantity(bound)
+    if value is None:
+        raise mistake(f"{what} is a quantity such as 100 * W, not {bound!r}")
+    common_dimension(step.dimension, value, "mix")
+    if (value.value / step.value).denominator != 1:
+        raise mistake(f"{what} is {value}, which is not a whole number of {step} steps")
+    return int(value.value / step.value)
+
+
 _HOW_TO_GIVE = {
     "state": "several origins go in a list, a target is one state, and a guard follows when=",
     "switch": "give what switch() returned, or its name; a word lists only the switches that are closed",
@@ -208,5 +288,9 @@ _KIND_WORDS = {
     "pin": "a switch's .pin; write the switch by itself",
     "state": "a state",
     "fault": "a fault",
+    "counter": "a counter",
+    "timer": "a timer",
+    "output": "a set point; read the state that sets it, or a meter",
+    "delay": "a delay or an edge",
     "filter": "a condition with hysteresis or debounce",
 }

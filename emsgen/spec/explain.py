@@ -10,10 +10,15 @@ from types import FrameType
 
 from ..base.errors import InputError, did_you_mean
 from . import units
+from .clock import Clock
 from .condition import Condition, Count
 from .controller import Controller
+from .measurement import Measurement
+from .quantity import Quantity
+from .states import StateMachine
 
 _UNIT_NAMES = {name: name for name in units.__all__ if name != "unit"} | units.OTHER_NAMES
+_CALLED = {kind.__name__: kind for kind in (*Controller.__mro__[:3], Clock, Condition)}
 _ON_CONDITIONS = (
     "a state, switch, flag or comparison is true or false by itself: combine such things with &, |, ^, ~ and "
     ".implies(), or count them with +"
@@ -64,6 +69,14 @@ def _retold(error: BaseException, frame: FrameType, line: str) -> str | None:
         case AttributeError(obj=Controller(), name=str(name)):
             known = [known for known in dir(Controller) if not known.startswith("_")]
             return f"a Controller has no '{name}'; {did_you_mean(name, known)}"
+        case AttributeError(obj=StateMachine(), name=str(name)):
+            known = [known for known in dir(StateMachine) if not known.startswith("_")]
+            hint = "call it on the controller" if hasattr(Controller, name) else did_you_mean(name, known)
+            return f"a machine has no '{name}'; {hint}"
+        case AttributeError(obj=Measurement(), name="held_for" | "within_last" | "rises" | "falls"):
+            return f"compare it first, in brackets, as in (soc < 20 * percent).{error.name}"
+        case AttributeError(obj=Quantity(), name="held_for" | "within_last" | "rises" | "falls"):
+            return f"put the comparison in brackets, as in (soc < 20 * percent).{error.name}"
         case AttributeError(obj=Condition(), name="pin"):
             return "only a switch has a .pin; write it on each switch, as in ~a.pin & b.pin"
         case AttributeError(obj=Condition() | Count()):
@@ -84,11 +97,11 @@ def _import_hint(name: str) -> str | None:
 def _wrong_call(message: str) -> str | None:
     if found := re.match(r"(all_of|any_of)\(\) takes", message):
         return f"{found[1]} takes one list: {found[1]}([a, b, c])"
-    found = re.match(r"(?:Controller|Claims)\.(\w+)\(\) (.*)", message)
-    if not found:
+    found = re.match(r"(\w+)\.(\w+)\(\) (.*)", message)
+    if not found or found[1] not in _CALLED:
         return None
-    method, problem = found.groups()
-    parameters = list(inspect.signature(getattr(Controller, method)).parameters.values())[1:]
+    method, problem = found[2], found[3]
+    parameters = list(inspect.signature(getattr(_CALLED[found[1]], method)).parameters.values())[1:]
     shown = [
         "name=role, ..." if p.kind is p.VAR_KEYWORD else p.name + ("=..." if p.kind is p.KEYWORD_ONLY else "")
         for p in parameters
@@ -108,7 +121,7 @@ def _wrong_operand(message: str, line: str) -> str | None:
         return "min is Python's function; the unit is called minutes"
     if re.search("'(Condition|Contact|Comparison|Count)'", message):
         return "write it without ()" if "not callable" in message else _ON_CONDITIONS
-    if "'Measurement'" in message:
+    if re.search("'(Measurement|Named|Setting|Counter|Stopwatch|Output)'", message):
         return _ON_MEASUREMENTS
     if "Quantity" in message:
         if "sequence" in message:

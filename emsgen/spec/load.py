@@ -10,6 +10,7 @@ import re
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
+from fractions import Fraction
 from pathlib import Path
 from types import ModuleType
 
@@ -17,6 +18,7 @@ from ..base.errors import EmsgenError, InputError, Source, did_you_mean
 from ..base.textfile import decode, read_bytes
 from . import units
 from .controller import Controller, spec_of
+from .declarations import code_of
 from .explain import explained
 from .misreadings import refuse_misreadings
 from .model import Spec
@@ -124,3 +126,21 @@ def _like(default: object, value: object) -> object:
 def _defined_at(function: Callable[..., object]) -> Source:
     code = getattr(inspect.unwrap(function), "__code__", None)
     return Source(code.co_filename, code.co_firstlineno) if code else Source(sys.modules[_MODULE].__file__ or "", 1)
+
+
+def with_settings(spec: Spec, values: Mapping[str, object]) -> Spec:
+    """`spec` with other defaults for its settings. Quantities are texts such as "30 s"."""
+    ports, codes = {port.name: port for port in spec.settings}, {}
+    for name, value in values.items():
+        if name not in ports:
+            raise InputError(f"the controller has no setting '{name}'; {did_you_mean(name, ports)}", key=name)
+        port = ports[name]
+        step = port.step * (units.named(port.unit) if port.unit else Quantity(Fraction(1), ()))
+        try:
+            codes[name] = code_of(_like(step if port.unit else port.default, value), step, "it")
+        except InputError as error:
+            raise InputError(f"{name}: {error.cause}", key=name) from None
+        if not port.min_code <= codes[name] <= port.max_code:
+            ends = f"{port.text(port.min_code)} to {port.text(port.max_code)}"
+            raise InputError(f"{name} can be set from {ends}, not to {value}; the proofs cover no more", key=name)
+    return spec.with_settings(codes)

@@ -6,14 +6,15 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 from ..base.errors import Source
-from .condition import FALSE, TRUE, Atom, Condition
-from .quantity import Dimension, Number, Quantity, as_quantity, common_dimension, plain, product
+from .condition import FALSE, TRUE, Atom, Condition, Reaches, any_of
+from .quantity import Dimension, Number, Quantity, as_quantity, common_dimension, plain, product, seconds_text
 from .source import mistake, needs_brackets
 
 MAX_FACTOR = 2**24
+MAX_CASES = 128  # values of a counter, or of a setting, when the two are compared
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class Input:
     """A measurement port. Its code is the value divided by `step`: two's complement if it can be negative.
 
     `step` is in `unit`, which is the plain symbol (W, V, A, %, °C, ...) whatever prefix the spec used.
-    A flag is an input of one bit with no unit.
+    A flag is an input of one bit with no unit. Settings, counters, timers and set points are whole numbers of steps
+    too, and `kind` tells them apart. `default` is a setting's code, unless it is changed on site.
     """
 
     name: str
@@ -31,6 +33,8 @@ class Input:
     max_code: int
     measures: str | None
     source: Source
+    kind: Literal["input", "setting", "counter", "timer", "output"] = "input"
+    default: int = 0
 
     @property
     def signed(self) -> bool:
@@ -51,11 +55,14 @@ class Input:
         """The code nearest to `value` (in `unit`), held within the declared range."""
         return min(max(math.floor(value / self.step + 0.5), self.min_code), self.max_code)
 
+    def from_bits(self, bits: int) -> int:
+        return bits - (1 << self.width) if bits > self.port_codes[1] else bits
+
     def value(self, code: int) -> float:
         return float(code * self.step)
 
     def text(self, code: int) -> str:
-        return f"{plain(code * self.step)} {self.unit}".strip()
+        return seconds_text(code * self.step) if self.unit == "s" else f"{plain(code * self.step)} {self.unit}".strip()
 
 
 class Measurement:
@@ -116,25 +123,30 @@ class Measurement:
         dimension = product(self.dimension, factor.dimension)
         return Measurement(terms, self.offset * factor.value, dimension, text, self.inputs)
 
-    def __gt__(self, other: Measurement | Quantity) -> Condition:
+    def __gt__(self, other: Measurement | Quantity | int) -> Condition:
         return Comparison(self._plus(other, -1, "compare"), True, f"{self} > {other}")
 
-    def __ge__(self, other: Measurement | Quantity) -> Condition:
+    def __ge__(self, other: Measurement | Quantity | int) -> Condition:
         return Comparison(self._plus(other, -1, "compare"), False, f"{self} >= {other}")
 
-    def __lt__(self, other: Measurement | Quantity) -> Condition:
+    def __lt__(self, other: Measurement | Quantity | int) -> Condition:
         return Comparison(-self._plus(other, -1, "compare"), True, f"{self} < {other}")
 
-    def __le__(self, other: Measurement | Quantity) -> Condition:
+    def __le__(self, other: Measurement | Quantity | int) -> Condition:
         return Comparison(-self._plus(other, -1, "compare"), False, f"{self} <= {other}")
 
     def __eq__(self, other: Any) -> Condition:  # type: ignore[override]
         self._can_equal(other)
-        return Condition("and", (self >= other, self <= other), label=f"{self} = {other}")
+        return Condition("and", self._within_ends(self >= other, self <= other, unless=True), label=f"{self} = {other}")
 
     def __ne__(self, other: Any) -> Condition:  # type: ignore[override]
         self._can_equal(other)
-        return Condition("or", (self > other, self < other), label=f"{self} != {other}")
+        return Condition("or", self._within_ends(self > other, self < other, unless=False), label=f"{self} != {other}")
+
+    def _within_ends(self, *sides: Any, unless: bool) -> tuple[Condition, ...]:
+        """A counter cannot pass its ends, so `tries == 3` need not ask whether it has."""
+        counts = all(port.kind in ("counter", "output") for port in self.ports)
+        return tuple(side for side in sides if not (counts and side.fixed is unless)) or sides
 
     def _can_equal(self, other: object) -> None:
         excess = self._plus(other, -1, "compare")
@@ -159,6 +171,11 @@ class Measurement:
 
     def __repr__(self) -> str:
         return self.text
+
+    @property
+    def ports(self) -> list[Input]:
+        """Those that count in it, by name."""
+        return sorted((port for port in self.inputs if port.name in self.terms), key=lambda port: port.name)
 
     def _bracketed(self) -> str:
         return f"({self})" if " + " in self.text or " - " in self.text else self.text
@@ -193,7 +210,7 @@ class Comparison(Condition):
         """Both compare the same sum, and some value of it makes both true."""
         one, two = self.args[0], other.args[0]
         atoms = [part.args[0].value if part.op == "not" else part.value for part in (one, two)]
-        if "const" in (one.op, two.op) or atoms[0].terms != atoms[1].terms:
+        if not all(isinstance(atom, Atom) for atom in atoms) or atoms[0].terms != atoms[1].terms:
             return False
         above, up_to = atoms if one.op == "atom" else reversed(atoms)
         return one.op == two.op or bool(above.threshold < up_to.threshold)
@@ -207,12 +224,63 @@ def _to_whole_factors(excess: Measurement) -> Fraction:
 def _on_codes(excess: Measurement, strict: bool) -> Condition:
     if not excess.terms:
         return TRUE if excess.offset > 0 or (excess.offset == 0 and not strict) else FALSE
-    terms = sorted(excess.terms.items())
+    ports = excess.ports
+    if len(ports) > 1 and any(port.kind == "timer" for port in ports):
+        return _timer_against_setting(excess, strict)
+    if len(ports) > 1 and (output := next((port for port in ports if port.kind == "output"), None)):
+        raise mistake(f"the set point {output.name} can be compared only with a constant")
     scale = _to_whole_factors(excess)
-    if max(abs(factor * scale) for _, factor in terms) > MAX_FACTOR:
+    terms = {port: int(excess.terms[port.name] * scale) for port in ports}
+    if max(map(abs, terms.values())) > MAX_FACTOR:
         raise mistake(f"the factors in {excess} have too many digits for hardware; round them, as in 0.333")
     bound = -excess.offset * scale
-    threshold = math.floor(bound) if strict else math.ceil(bound) - 1
-    if (sum(1 if factor > 0 else -1 for _, factor in terms) or terms[-1][1]) > 0:
-        return Condition("atom", value=Atom(tuple((name, int(f * scale)) for name, f in terms), threshold))
-    return ~Condition("atom", value=Atom(tuple((name, -int(f * scale)) for name, f in terms), -threshold - 1))
+    return exceeds(terms, math.floor(bound) if strict else math.ceil(bound) - 1)
+
+
+def exceeds(terms: dict[Input, int], threshold: int) -> Condition:
+    """`sum(factor * code) > threshold`, for terms in the order of their names."""
+    if not terms:
+        return TRUE if threshold < 0 else FALSE
+    divisor, last = math.gcd(*terms.values()), next(reversed(terms))
+    terms, threshold = {port: factor // divisor for port, factor in terms.items()}, threshold // divisor
+    if (sum(1 if factor > 0 else -1 for factor in terms.values()) or terms[last]) < 0:
+        return ~exceeds({port: -factor for port, factor in terms.items()}, -threshold - 1)
+    atom = Atom(tuple((port.name, factor) for port, factor in terms.items()), threshold)
+    if all(port.kind in ("input", "setting") for port in terms):
+        return Condition("atom", value=atom)
+    if len(terms) > 1:
+        return _case_by_case(terms, threshold)
+    if not last.min_code <= threshold < last.max_code:
+        return TRUE if threshold < last.min_code else FALSE
+    return Condition(last.kind, value=Reaches(last.name, threshold + 1) if last.kind == "timer" else atom)
+
+
+def _case_by_case(terms: dict[Input, int], threshold: int) -> Condition:
+    """A sum with a counter in it, as a choice among the values of its shortest counter or setting."""
+    port = min((port for port in terms if port.kind != "input"), key=lambda port: port.max_code - port.min_code)
+    counters = math.prod(other.max_code + 1 for other in terms if other.kind == "counter" and other is not port)
+    if (port.max_code - port.min_code + 1) * (counters if len(terms) > 2 else 1) > MAX_CASES:
+        names = " and ".join(other.name for other in terms)
+        raise mistake(f"to compare {names}, a counter or setting among them may have at most {MAX_CASES} values")
+    rest, factor = {other: k for other, k in terms.items() if other is not port}, terms[port]
+    sign = 1 if factor > 0 else -1
+    # The port's term is at least what it is at `code`, and the rest makes up the remainder.
+    codes = range(port.min_code, port.max_code + 1)[::sign]
+    return any_of(
+        (TRUE if code == codes[0] else exceeds({port: sign}, sign * code - 1))
+        & exceeds(rest, threshold - factor * code)
+        for code in codes
+    )
+
+
+def _timer_against_setting(excess: Measurement, strict: bool) -> Condition:
+    timer, setting, *others = sorted(excess.ports, key=lambda port: port.kind != "timer")
+    sign, other_sign = (excess.terms[port.name] / port.step for port in (timer, setting))
+    if others or excess.offset or setting.kind != "setting" or setting.unit != "s" or sign != -other_sign:
+        raise mistake(f"the timer {timer.name} can be compared with a time, or with one setting that is a time")
+    if strict == (sign > 0):
+        raise mistake(f"write {timer.name} >= {setting.name}, or {timer.name} < {setting.name}")
+    if setting.max_code * setting.step > timer.max_code * timer.step:
+        raise mistake(f"{setting.name} can be set beyond the max of {timer.name}, which would never reach it")
+    reaches = Condition("timer", value=Reaches(timer.name, setting.name))
+    return reaches if sign > 0 else ~reaches

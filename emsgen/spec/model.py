@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -12,7 +12,10 @@ from ..base.errors import Source
 from ..base.notebook import Displayed
 from .condition import Condition
 from .measurement import Input
-from .quantity import seconds_text
+from .quantity import Quantity, seconds_text
+from .values import Action, Formula, Setting
+
+Time = int | str  # ticks, or the name of a setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +25,7 @@ class NamedCondition:
     name: str
     on: Condition
     off: Condition | None
-    debounce: int
+    debounce: Time
     source: Source
 
 
@@ -46,15 +49,25 @@ class Constraint:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """`word` has one character for each switch, the first declared on the left; 1 is closed."""
+    """`word` has one character for each switch, the first declared on the left; 1 is closed, and 0 is open or not
+    its machine's. In a machine with a name, `name` is "machine.state"."""
 
     name: str
     word: str
-    dwell: int
+    dwell: Time
     final: bool
     note: str
     source: Source
     startup: bool = False
+    sets: tuple[Formula, ...] = ()
+
+    @property
+    def region(self) -> str:
+        return region_of(self.name)
+
+
+def region_of(state: str) -> str:
+    return state.rpartition(".")[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,23 +77,32 @@ class Transition:
     origins: tuple[str, ...] | None
     target: str
     guard: Condition
-    after: int
+    after: Time
     urgent: bool
     row: bool
     source: Source
+    do: tuple[Action, ...] = ()
+
+    @property
+    def region(self) -> str:
+        return region_of(self.target)
 
     def leaves(self, state: str) -> bool:
-        return self.origins is None or state in self.origins
+        return region_of(state) == self.region if self.origins is None else state in self.origins
 
 
 @dataclass(frozen=True, eq=False)
 class Fault:
-    """Latched until `clear`. It forces the state `target`, or opens every switch if there is none."""
+    """Latched until `clear`. It forces the state `target`, or else opens the switches of `region`; None is all."""
 
     name: str
     cause: Condition
     target: str | None
     source: Source
+    region: str | None = None
+
+    def acts_on(self, region: str) -> bool:
+        return self.region in (None, region)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +113,52 @@ class Stale:
 
 
 @dataclass(frozen=True, eq=False)
+class Region:
+    """One of the state machines that run side by side. That of `Controller.state` has no name."""
+
+    name: str
+    source: Source
+    initial: str
+    switches: tuple[str, ...]
+    ordered: bool = False
+    stale: Stale | None = None
+    holds_last_sample: bool = False  # the spec says on purpose that it has no `on_stale`
+
+    @property
+    def port(self) -> str:
+        return self.prefixed("state")
+
+    def prefixed(self, name: str) -> str:
+        return f"{self.name}_{name}" if self.name else name
+
+    def titled(self, text: str) -> str:
+        return f"{self.name}: {text}" if self.name else text
+
+
+@dataclass(frozen=True, eq=False)
+class RunTimer:
+    """Counts the ticks on which `counts` holds, up to the port's `max_code`."""
+
+    port: Input
+    counts: Condition
+
+    @property
+    def source(self) -> Source:
+        return self.port.source
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """The flag `name` reads as the pin of `switch`, once that has stood for `within`, unless it has failed."""
+
+    name: str
+    switch: str
+    within: int
+
+
+@dataclass(frozen=True, eq=False)
 class Rule:
-    """A named condition with its line: an assumption, or what a state's word must meet to be entered."""
+    """A condition with its line: an assumption; or what the states of the machine `name` must meet to be entered."""
 
     name: str
     condition: Condition
@@ -128,9 +194,8 @@ class Spec(Displayed):
     source: Source
     tick_s: Fraction | None
     dead_time: int
-    ordered: bool
-    initial: str
-    inputs: tuple[Input, ...]
+    regions: tuple[Region, ...]
+    inputs: tuple[Input, ...]  # with the settings and the clock
     conditions: tuple[NamedCondition, ...]
     switches: tuple[Switch, ...]
     constraints: tuple[Constraint, ...]
@@ -138,30 +203,129 @@ class Spec(Displayed):
     transitions: tuple[Transition, ...]
     entry_rules: tuple[Rule, ...]
     faults: tuple[Fault, ...]
-    stale: Stale | None
     assumptions: tuple[Rule, ...]
     properties: tuple[Property, ...]
     warnings: tuple[str, ...] = ()
     accepted_mutants: tuple[tuple[str, str], ...] = ()  # pattern and reason
     dead_time_stated: bool = False  # if not, `dead_time` is one tick, which says nothing about any real contact
-    holds_last_sample: bool = False  # the spec says on purpose that it has no `on_stale`
+    takes_samples: bool = True  # it has measurements, or compares a setting
+    counters: tuple[Input, ...] = ()
+    timers: tuple[RunTimer, ...] = ()
+    outputs: tuple[Input, ...] = ()  # the set points; `measures` is their role
+    feedback: tuple[Feedback, ...] = ()
 
     @property
     def timed(self) -> bool:
         return self.tick_s is not None
 
+    @property
+    def settings(self) -> tuple[Input, ...]:
+        return tuple(port for port in self.inputs if port.kind == "setting")
+
+    @property
+    def measurements(self) -> tuple[Input, ...]:
+        return tuple(port for port in self.inputs if port.kind != "setting")
+
+    def port(self, name: str) -> Input:
+        return next(port for port in self.inputs if port.name == name)
+
+    def with_settings(self, codes: Mapping[str, int]) -> Spec:
+        """With these as the defaults of its settings."""
+        return replace(self, inputs=tuple(replace(p, default=codes.get(p.name, p.default)) for p in self.inputs))
+
+    @property
+    def stale(self) -> Stale | None:
+        """The `on_stale` that acts first. The `stale` port follows it."""
+        return min((region.stale for region in self.regions if region.stale), key=lambda rule: rule.after, default=None)
+
+    def region(self, name: str) -> Region:
+        return next(region for region in self.regions if region.name == name)
+
+    def owner(self, switch: str) -> Region:
+        return next(region for region in self.regions if switch in region.switches)
+
+    @cached_property
+    def groups(self) -> tuple[tuple[Region, ...], ...]:
+        """The machines, with those together whose switches an `always` rule ties. They are sequenced as one."""
+        group = {region.name: {region.name} for region in self.regions}
+        for constraint in self.constraints:
+            if constraint.always:
+                tied = {name for region in self.regions_in(constraint.rule) for name in group[region.name]}
+                group |= dict.fromkeys(tied, tied)
+        return tuple(dict.fromkeys(tuple(r for r in self.regions if r.name in names) for names in group.values()))
+
+    def group_of(self, region: Region) -> tuple[Region, ...]:
+        return next(group for group in self.groups if region in group)
+
+    def regions_in(self, *conditions: Condition) -> tuple[Region, ...]:
+        """The machines whose switches, states, faults or set points these name."""
+        faults, found = {fault.name: fault.region for fault in self.faults}, set[str | None]()
+        for part in (part for condition in conditions for part in self.parts(condition)):
+            if part.op in ("switch", "pin"):
+                found.add(self.owner(part.value).name)
+            elif part.op in ("state", "fault"):
+                found.add(region_of(part.value) if part.op == "state" else faults[part.value])
+            elif part.op == "output":
+                name = part.value.terms[0][0]
+                found |= {s.region for s in self.states if any(value.output.name == name for value in s.sets)}
+        return tuple(region for region in self.regions if region.name in found)
+
+    def only(self, regions: Collection[Region]) -> Spec:
+        """Those machines alone, with words of their own switches. Guards may still name the others."""
+        if len(regions) == len(self.regions):
+            return self
+        names, owned = {region.name for region in regions}, {name for region in regions for name in region.switches}
+        places = [place for place, switch in enumerate(self.switches) if switch.name in owned]
+        return replace(
+            self,
+            regions=tuple(regions),
+            switches=tuple(self.switches[place] for place in places),
+            constraints=tuple(c for c in self.constraints if {r.name for r in self.regions_in(c.rule)} <= names),
+            states=tuple(replace(s, word="".join(s.word[n] for n in places)) for s in self.states if s.region in names),
+            transitions=tuple(transition for transition in self.transitions if transition.region in names),
+            entry_rules=tuple(rule for rule in self.entry_rules if rule.name in names),
+            faults=tuple(fault for fault in self.faults if any(map(fault.acts_on, names))),
+        )
+
+    @cached_property
+    def _by_region(self) -> dict[str, tuple[State, ...]]:
+        return {region.name: tuple(s for s in self.states if s.region == region.name) for region in self.regions}
+
+    def states_of(self, region: Region) -> tuple[State, ...]:
+        """By code."""
+        return self._by_region[region.name]
+
     @cached_property
     def state_codes(self) -> dict[str, int]:
-        """The value of the `state` port for each state: its place in the spec, from 0."""
-        return {state.name: code for code, state in enumerate(self.states)}
+        """The value of its machine's state port for each state: its place in that machine, from 0."""
+        return {state.name: code for states in self._by_region.values() for code, state in enumerate(states)}
 
     def state(self, name: str) -> State:
-        return self.states[self.state_codes[name]]
+        return self._by_region[region_of(name)][self.state_codes[name]]
 
     @cached_property
     def by_priority(self) -> tuple[Transition, ...]:
-        """Urgent transitions first; then the shorter wait; then as declared."""
-        return tuple(sorted(self.transitions, key=lambda t: (not t.urgent, t.after)))
+        """Urgent transitions first; then the shorter wait, a setting counting as its least; then as declared."""
+        return tuple(sorted(self.transitions, key=lambda t: (not t.urgent, self.limits_of(t.after)[0])))
+
+    def limits_of(self, time: Time) -> tuple[int, int]:
+        """The fewest and the most ticks that it can be."""
+        if isinstance(time, int):
+            return time, time
+        port = self.port(time)
+        return port.min_code * self.ticks_per_step(port), port.max_code * self.ticks_per_step(port)
+
+    def ticks_per_step(self, setting: Input) -> int:
+        assert self.tick_s
+        return int(setting.step / self.tick_s)
+
+    def time_of(self, delay: Condition) -> Time:
+        """Of `held_for` or `within_last`."""
+        assert self.tick_s
+        time: Setting | Quantity | int = delay.value
+        return (
+            time.text if isinstance(time, Setting) else time if isinstance(time, int) else int(time.value / self.tick_s)
+        )
 
     def parts(self, condition: Condition, through_memories: bool = True) -> Iterator[Condition]:
         """The parts of `condition`, and of the named conditions in it."""
@@ -177,7 +341,9 @@ class Spec(Displayed):
         """If so, it is unknown until the first sample."""
         return any(part.op == "atom" for part in self.parts(condition))
 
-    def time_text(self, span: int | Span) -> str:
+    def time_text(self, span: Time | Span) -> str:
+        if isinstance(span, str):
+            return span
         length, in_cycles = span if isinstance(span, Span) else (span, False)
         if in_cycles or self.tick_s is None:
             return f"{length} cycle{'s' * (length != 1)}"

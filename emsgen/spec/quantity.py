@@ -157,6 +157,8 @@ class Quantity:
 
 
 def seconds_text(seconds: Fraction) -> str:
+    if seconds >= 7 * 86400 and not seconds % 86400:
+        return f"{plain(seconds / 86400)} days"
     for symbol, size in (("h", 3600), ("min", 60)):
         if seconds and not seconds % size:
             return f"{plain(seconds / size)} {symbol}"

@@ -8,13 +8,13 @@ from types import FrameType
 
 from ..base.errors import InputError, Source
 
-_THIS_ROOM = str(Path(__file__).parent)
+_THIS_PACKAGE = str(Path(__file__).parent)
 
 
 def caller() -> Source:
     """The innermost line outside this package."""
     frame: FrameType = sys._getframe(1)
-    while frame.f_back and frame.f_code.co_filename.startswith(_THIS_ROOM):
+    while frame.f_back and frame.f_code.co_filename.startswith(_THIS_PACKAGE):
         frame = frame.f_back
     return Source(frame.f_code.co_filename, frame.f_lineno)
 

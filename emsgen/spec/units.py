@@ -18,6 +18,7 @@ __all__ = [
     "W",
     "Wh",
     "cycles",
+    "days",
     "degC",
     "hours",
     "kV",
@@ -44,6 +45,7 @@ OTHER_NAMES = {
         "s": "sec secs second seconds",
         "minutes": "min mins minute",
         "hours": "h hr hrs hour",
+        "days": "day",
         "ms": "msec millisecond milliseconds",
         "percent": "% pct",
         "degC": "°C celsius",
@@ -60,6 +62,10 @@ def unit(symbol: str) -> Quantity:
     """A unit of your own, such as `bar = unit("bar")`."""
     if not isinstance(symbol, str) or not re.fullmatch(r"[\w%°]{1,16}", symbol):
         raise mistake(f'a unit\'s symbol is a short word such as "bar", not {symbol!r}')
+    return named(symbol)
+
+
+def named(symbol: str) -> Quantity:
     return _BY_SYMBOL.get(symbol) or _base(symbol)
 
 
@@ -69,13 +75,13 @@ def _base(symbol: str) -> Quantity:
 
 W, V, percent, degC, m, rpm = (_base(symbol) for symbol in ("W", "V", "%", "°C", "m", "rpm"))
 s, cycles = Quantity(Fraction(1), TIME), Quantity(Fraction(1), CYCLES)
-us, ms, minutes, hours = s / 10**6, s / 1000, 60 * s, 3600 * s
+us, ms, minutes, hours, days = s / 10**6, s / 1000, 60 * s, 3600 * s, 86400 * s
 kW, MW, mV, kV = 1000 * W, 10**6 * W, V / 1000, 1000 * V
 A, Hz = W / V, 1 / s
 mA, Ah, Wh, kWh, ohm = A / 1000, A * hours, W * hours, kW * hours, V / A
 
 _BY_SYMBOL: dict[str, Quantity] = {name: globals()[name] for name in __all__ if name != "unit"}
-_BY_SYMBOL |= {"%": percent, "°C": degC, "min": minutes, "h": hours, "m/s": m / s, "µs": us}
+_BY_SYMBOL |= {"%": percent, "°C": degC, "min": minutes, "h": hours, "d": days, "day": days, "m/s": m / s, "µs": us}
 
 
 def parse_quantity(text: str, like: Quantity) -> Quantity:

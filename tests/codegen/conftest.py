@@ -21,7 +21,7 @@ class Bench:
     def __init__(self, machine, folder, cycles=600, hold=6):
         self.machine, self.folder, system = machine, folder, machine.system
         self.inputs = dict.fromkeys(system.controls, 1) | {port.name: port.width for port in system.inputs}
-        self.outputs = {name: machine.state.bits if name == "state" else 1 for name in machine.outputs}
+        self.outputs = machine.interface.output_widths
         chance, stepper = random.Random(1), Stepper(machine)
         ranges = {port.name: port.port_codes for port in system.inputs}
         values, self.rows, self.expected = stepper.initial, [], []

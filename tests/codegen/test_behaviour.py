@@ -22,13 +22,21 @@ def test_shipped_controllers_with_their_real_timers(bench, need, name):
     run = bench(shipped(name), **({"cycles": 2000} if name.endswith("ideal") else {"cycles": 25_000, "hold": 1000}))
     assert len(set(run.expected)) > 6
     agree_everywhere(run, need)
-    assert "lint_off UNUSED" not in run.files.verilog.read_text()
+    assert name == "backup_site" or "lint_off UNUSED" not in run.files.verilog.read_text()  # it skips some low bits
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_random_specs(bench, need, random_spec, seed):
     agree_everywhere(bench(random_spec(seed)), need)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(16))
+def test_random_sites(bench, need, random_site, seed):
+    run = bench(random_site(seed))
+    agree_everywhere(run, need)
+    assert run.amaranth() == run.expected
 
 
 @pytest.mark.slow

@@ -73,7 +73,7 @@ def wrapped(tmp_path, icarus):
 
     def write(machine, extra="", **altered):
         inputs = dict.fromkeys(("clk", *machine.system.controls), 1) | {p.name: p.width for p in machine.system.inputs}
-        outputs = {name: machine.state.bits if name == "state" else 1 for name in machine.outputs}
+        outputs = machine.interface.output_widths
         ports = [f"input [{width - 1}:0] {name}" for name, width in inputs.items()]
         ports += [f"output [{width - 1}:0] {name}" for name, width in outputs.items()]
         links = [f".{name}({altered.get(name, name)})" for name in inputs] + [f".{n}(core_{n})" for n in outputs]

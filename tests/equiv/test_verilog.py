@@ -29,6 +29,12 @@ def test_random_specs_are_proved(prove, random_spec, seed):
     assert prove(lower(random_spec(seed, scale=1000 if seed % 2 else 1))).status == "proved"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
+def test_random_sites_are_proved(prove, random_site, seed):
+    assert prove(lower(random_site(seed, scale=1000 if seed % 2 else 1))).status == "proved"
+
+
 def test_sums_with_factors_and_signs(prove, confirm, mixed):
     assert prove(mixed).status == "proved"
     confirm(mixed, prove(mixed, edits=[("'d19 *", "'d18 *")]))

@@ -42,8 +42,8 @@ def hybrid_allows(word):
 
 def test_the_hybrid_changeovers_have_the_reference_lengths():
     machine = lower(shipped("pv_wind_battery"))
-    pairs = [pair for pair in machine.sequencer.pairs if "1" in pair[0]]
-    routes = [machine.sequencer.route(*pair) for pair in pairs]
+    pairs = [pair for pair in machine.sequencers[0].pairs if "1" in pair[0]]
+    routes = [machine.sequencers[0].route(*pair) for pair in pairs]
     assert Counter(len(route) - 1 for route in routes) == {1: 8, 2: 28, 3: 4, 4: 2}
     assert all(hybrid_allows(w) for route in routes for step in itertools.pairwise(route) for w in between(*step))
     planner = Planner(machine.spec)
@@ -103,7 +103,7 @@ def test_a_pair_with_no_sequence_is_named_and_never_switched():
     ems.state("first", [a], when=~go)
     ems.state("second", [b], when=go)
     machine = lower(spec_of(ems))
-    found = {(c.origin, c.target): [rule.name for rule in c.constraints] for c in machine.sequencer.conflicts}
+    found = {(c.origin, c.target): [rule.name for rule in c.constraints] for c in machine.sequencers[0].conflicts}
     assert found == {pair: ["never both", "never neither"] for pair in [("100", "010"), ("010", "100")]}
     stepper = Stepper(machine)
     run = stepper.run(stepper.initial, stepper.truths({"go": 1}), 100)

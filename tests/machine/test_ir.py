@@ -24,9 +24,12 @@ def expression(chance, depth, bits=0):
     test, h = expression(chance, depth - 1)
     options = [(ir.mux(test, x, y), lambda *v: f(*v) if h(*v) else g(*v)), (ir.wire("w", x), f)]
     if bits:
-        return chance.choice([*options, (ir.Increment((x,), 3), lambda *v: (f(*v) + 1) % 8)])
+        step = chance.choice([1, -1])
+        return chance.choice([*options, (ir.Plus((x,), step, 3), lambda *v: (f(*v) + step) % 8)])
     (left, i), (right, j) = (expression(chance, depth - 1, 3) for _ in range(2))
+    limit = chance.randrange(7)
     options += [
+        *[(ir.above(left, limit), lambda *v: i(*v) > limit)] * 2,
         (~x, lambda *v: not f(*v)),
         (x & y, lambda *v: f(*v) and g(*v)),
         (x | y, lambda *v: f(*v) or g(*v)),
@@ -57,7 +60,7 @@ def test_stepper_bdd_and_certificate_agree_with_the_definitions():
                 == (diagrams.of(node) & point).satisfiable()
                 == (solver.check(z3.Bool(x) == a, z3.Bool(y) == b, z3.BitVec(z, 3) == n) == z3.sat)
             )
-    assert kinds == {ir.Const, ir.Reg, ir.Not, ir.And, ir.Or, ir.Xor, ir.Equal, ir.Increment, ir.Select, ir.Wire}
+    assert kinds == {ir.Const, ir.Reg, ir.Not, ir.And, ir.Or, ir.Xor, ir.Equal, ir.Above, ir.Plus, ir.Select, ir.Wire}
 
 
 def test_a_timer_as_a_register_counts_as_the_timer_does():
@@ -94,7 +97,7 @@ def test_an_interface_with_two_state_registers():
     assert [interface.state_name(state) for state in (interface.reset_state, 0b101, 0b110)] == [
         "crank, grid",
         "run, island",
-        "code 3, grid",
+        "engine code 3, grid",
     ]
-    assert len(interface.state_names) == 6
+    assert len(interface.state_names) == 5
     assert (Interface().state_name(0), Interface().state_names) == ("uncontrolled", [])

@@ -23,7 +23,7 @@ def verdict(pump):
 
 
 def test_a_search_that_finds_nothing(verdict, monkeypatch):
-    monkeypatch.setattr(backward.BackwardSearch, "run", lambda self, deadline: False)
+    monkeypatch.setattr(backward.BackwardSearch, "run", lambda *args: False)
     assert verdict() == "unknown"
 
 
@@ -35,9 +35,9 @@ def test_a_search_that_stops_early(verdict, monkeypatch):
 def test_a_search_that_overlooks_the_start(verdict, monkeypatch):
     real = backward.BackwardSearch.run
 
-    def run(self, deadline):
+    def run(self, *args):
         self._start = self.space.false
-        return real(self, deadline)
+        return real(self, *args)
 
     monkeypatch.setattr(backward.BackwardSearch, "run", run)
     assert verdict() == "unknown"
@@ -60,7 +60,11 @@ def test_a_wrong_fact_about_the_inputs(verdict, monkeypatch):
 
 
 def test_a_run_that_does_not_fail(verdict, monkeypatch):
-    monkeypatch.setattr(engine, "follow", lambda *args: witness.follow(*args)[:-2])
+    def cut_short(*args):
+        sketch = witness.follow(*args)
+        return sketch._replace(steps=sketch.steps[:-2])
+
+    monkeypatch.setattr(engine, "follow", cut_short)
     assert verdict() == "unknown"
 
 

@@ -80,7 +80,7 @@ def record(machine, stimuli):
         names = [name for name in machine.outputs if name != "state"]
         ports = dict(zip(names, [*(digit == "1" for digit in out.word), *out.flags], strict=True))
         seen, pressed = high - {"clear"} if pressed else high, bool(high & {"clear", "rst"})
-        frame = Frame(codes, seen, spec.states[out.state].name, ports, sample, memory, named)
+        frame = Frame(codes, seen, spec.states[out.states[0]].name, ports, sample, memory, named)
         frames.append(frame)
         values, memory, named = stepper.step(values, stepper.truths(codes), high), dict(memory), dict(named)
         for c in spec.conditions:

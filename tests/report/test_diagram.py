@@ -10,7 +10,7 @@ from emsgen.base.errors import ToolError
 from emsgen.controllers import shipped
 from emsgen.report import diagram, graph
 from emsgen.report.diagram import to_dot, to_mermaid, to_svg
-from emsgen.report.graph import graph_of
+from emsgen.report.graph import graphs_of
 from emsgen.spec import spec_of
 from emsgen.units import W, ms, s
 
@@ -40,7 +40,7 @@ def texts(svg):
 
 
 def arrows(spec):
-    drawn = graph_of(spec)
+    (drawn,) = graphs_of(spec)
     titles = {node.key: " ".join([node.title, *node.note[: 9 * (node.kind == "group")]]) for node in drawn.nodes}
     return {(titles[arrow.origin], titles[arrow.target], " ".join(arrow.lines)) for arrow in drawn.arrows}
 
@@ -66,7 +66,7 @@ def test_any_state_is_never_said_of_all_but_one():
 def test_the_arrows_are_just_the_specs_transitions(random_spec, seed):
     spec = random_spec(seed)
     names = [state.name for state in spec.states]
-    drawn = graph_of(spec)
+    (drawn,) = graphs_of(spec)
     nodes = {node.key: node for node in drawn.nodes}
     shown = set()
     for arrow in (arrow for arrow in drawn.arrows if not arrow.forced):

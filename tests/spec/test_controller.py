@@ -21,7 +21,7 @@ def test_words_have_the_first_switch_on_the_left(spec_with):
     spec = spec_with("\n".join(f'ems.state("s{n}", {word})' for n, word in enumerate(words)))
     assert [state.word for state in spec.states[2:]] == [*["01"] * 6, "11", "00"]
     assert [state.source.line for state in spec.states] == list(range(8, 18))
-    assert (spec.initial, spec.state_codes["s0"]) == ("a", 2)
+    assert (spec.regions[0].initial, spec.state_codes["s0"]) == ("a", 2)
 
 
 def test_times_become_ticks(spec_with):
@@ -32,7 +32,7 @@ def test_times_become_ticks(spec_with):
         'ems.closes_at_most("y", k, times=1 * hours / (6 * minutes), per=1 * hours)\n'
         'ems.no_chatter("z", noise={p: 1.2 * W})'
     )
-    assert (spec.tick_s, spec.dead_time, spec.initial) == (Fraction(1, 100), 1, "c")
+    assert (spec.tick_s, spec.dead_time, spec.regions[0].initial) == (Fraction(1, 100), 1, "c")
     assert (spec.state("c").dwell, spec.stale.after) == (30_000, 3)
     x, y, z = spec.properties
     assert (x.span, y.span, y.count, z.noise) == (Span(2, True), Span(360_000), 10, (("p", 2),))
@@ -85,6 +85,12 @@ def test_limits_hold_exactly(kind, refusal):
         "state": lambda name: ems.state(name, "1"),
         "transition": lambda name: ems.transition(idle, idle),
         "rule": lambda name: ems.never(name, k),
+        "machine": ems.machine,
+        "setting": lambda name: ems.setting(name, 1, min=0, max=2, step=1),
+        "counter": lambda name: ems.counter(name, max=1),
+        "timer": lambda name: ems.timer(name, counts=k, max=1 * ms),
+        "output": lambda name: ems.output(name, max=1 * ms, step=1 * ms),
+        "delay": lambda name: ems.never(name, k.held_for(int(name, 36) * ms)),
     }[kind]
     for number in range(limit):
         add(f"n{number}")

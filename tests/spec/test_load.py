@@ -108,7 +108,7 @@ def test_neighbours_are_read_afresh_and_leave_no_trace(saved, tmp_path):
     text, before = PLAIN.replace('"on"', "site_names.STATE").replace("ems =", "import site_names\nems ="), sys.path[:]
     for folder, name in (("one", "first"), ("two", "other"), ("one", "again")):
         saved(f"STATE = '{name}'\n", f"{folder}/site_names.py")
-        assert load_spec(saved(text, f"{folder}/spec.py")).initial == name
+        assert load_spec(saved(text, f"{folder}/spec.py")).regions[0].initial == name
     assert "site_names" not in sys.modules
     assert sys.path == before
     assert not list(tmp_path.rglob("__pycache__"))

@@ -23,7 +23,7 @@ def changes(spec, *steps):
             before = stepper.outputs(values)[:2]
             values, now = stepper.step(values, stepper.truths({"f": f}), high), now + 10
             if (after := stepper.outputs(values))[:2] != before:
-                seen[now] = spec.states[after.state].name, after.word
+                seen[now] = spec.states[after.states[0]].name, after.word
     return seen
 
 

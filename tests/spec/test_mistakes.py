@@ -94,7 +94,7 @@ WORDS = [
 ]
 
 STATEMENTS = [
-    ("ems.transition(a, b, f)", "it is transition(origin, to, when=..., after=..., urgent=...)"),
+    ("ems.transition(a, b, f)", "it is transition(origin, to, when=..., after=..., urgent=..., do=...)"),
     ("ems.transition(a, b, guard=f)", "transition() has no argument 'guard'"),
     ("ems.transition(a, f)", "f is not a state; "),
     ("ems.transition(a | b, b)", "several origins go in a list"),

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from ...project.evidence import TIMELINE_HEADER, timeline_rows
+from ...project.evidence import timeline_text
 from .page import Page
 
 if TYPE_CHECKING:
     from ...project import ProveResult
     from ...prove.results import Checked, WordRow, WordTable
 
-_MOST_FAILURES, _MOST_MOMENTS, _MOST_WORDS = 4, 24, 64
+_MOST_FAILURES, _MOST_MOMENTS, _MOST_WORDS = 4, 24, 24
 
 
 def show_proof(page: Page, result: ProveResult) -> None:
@@ -37,10 +37,8 @@ def show_failures(page: Page, result: ProveResult) -> None:
         page.heading(f"{checked.source}: {checked.verdict}: {checked.name}")
         for line in (checked.meaning, *checked.details):
             page.line(line)
-        if rows := timeline_rows(checked):
-            if len(rows) > _MOST_MOMENTS:
-                rows[4 : 5 - _MOST_MOMENTS] = [("...", "", "", "", "")]
-            page.table(TIMELINE_HEADER, rows, right=[0])
+        if checked.counterexample:
+            page.line(timeline_text(checked, _MOST_MOMENTS))
         _evidence(page, result, checked.name)
     if len(unproved) > _MOST_FAILURES:
         page.gap()
@@ -58,27 +56,26 @@ def _evidence(page: Page, result: ProveResult, name: str) -> None:
 
 
 def _bound(checked: Checked) -> str:
-    return f"within {checked.bound}{', and no sooner' * checked.tight}" if checked.bound else ""
+    bound = [f"within {checked.bound}{', and no sooner' * checked.tight}"] if checked.bound else []
+    return ", ".join(bound + [f"while {name} works" for name in checked.counts_on])
 
 
 def _words(page: Page, table: WordTable) -> None:
     page.heading(f"Switch words ({' '.join(table.switches)}): {table.allowed_count:,} of {table.total:,} are allowed")
     rows = [(row.constraint, f"{row.left:,}", _removed(row)) for row in table.rows]
     page.table(("constraint", "left", "removes"), rows, right=[1])
-    page.line(f"allowed: {_listed(table.allowed, table.allowed_count)}")
+    if table.allowed_count <= _MOST_WORDS:
+        page.line(f"allowed: {' '.join(table.allowed)}")
 
 
 def _removed(row: WordRow) -> str:
-    words = _listed(row.words, row.removed) or "nothing"
+    words = " ".join(row.words) or "nothing"
+    if row.removed > _MOST_WORDS:
+        words = f"{row.removed:,} like {' '.join(row.patterns[:8])}{' ...' * (len(row.patterns) > 8)}"
     if row.follows_from is None:
         return words
     names = ", ".join(f"'{name}'" for name in row.follows_from)
     return f"{words} (redundant: {f'it follows from {names}' if names else 'it can never fail'})"
-
-
-def _listed(words: tuple[str, ...], total: int) -> str:
-    shown = words[:_MOST_WORDS]
-    return " ".join(shown) + (f" and {total - len(shown):,} more" if total > len(shown) else "")
 
 
 def _mutants(page: Page, result: ProveResult) -> None:

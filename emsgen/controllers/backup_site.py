@@ -1,0 +1,162 @@
+"""A house with a battery, a standby generator and a grid that can fail."""
+
+from emsgen import Controller
+from emsgen.units import A, V, hours, minutes, ms, percent, rpm, s
+
+ems = Controller("backup_site", tick=50 * ms, dead_time=100 * ms, ordered=True)
+SOON, SILENCE = 500 * ms, 3 * s
+
+soc = ems.input("soc", max=100 * percent, step=0.5 * percent, measures="soc")
+current = ems.input("current", min=-500 * A, max=500 * A, step=1 * A, measures="battery_current")
+v_battery = ems.input("v_battery", max=70 * V, step=0.5 * V, measures="battery_voltage")
+v_link = ems.input("v_link", max=70 * V, step=0.5 * V, measures="link_voltage")
+speed = ems.input("speed", max=4000 * rpm, step=50 * rpm, measures="generator_speed")
+mains = ems.flag("mains", measures="grid_present")
+enabled, bms_alarm, auto, manual, serviced = map(ems.flag, ("enabled", "bms_alarm", "auto", "manual", "serviced"))
+
+start_soc = ems.setting("start_soc", 35 * percent, min=30 * percent, max=50 * percent, step=1 * percent)
+stop_soc = ems.setting("stop_soc", 80 * percent, min=60 * percent, max=95 * percent, step=1 * percent)
+critical_soc = ems.setting("critical_soc", 25 * percent, min=20 * percent, max=29 * percent, step=1 * percent)
+shed_soc = ems.setting("shed_soc", 22 * percent, min=20 * percent, max=60 * percent, step=1 * percent)
+last_soc = ems.setting("last_soc", 15 * percent, min=10 * percent, max=19 * percent, step=1 * percent)
+precharge_time = ems.setting("precharge_time", 5 * s, min=2 * s, max=10 * s, step=1 * s)
+glow_time = ems.setting("glow_time", 8 * s, min=2 * s, max=30 * s, step=1 * s)
+crank_time = ems.setting("crank_time", 10 * s, min=4 * s, max=15 * s, step=1 * s)
+warm_up = ems.setting("warm_up", 60 * s, min=10 * s, max=5 * minutes, step=10 * s)
+least_run = ems.setting("least_run", 30 * minutes, min=10 * minutes, max=2 * hours, step=1 * minutes)
+cool_down = ems.setting("cool_down", 3 * minutes, min=1 * minutes, max=5 * minutes, step=1 * minutes)
+reconnect = ems.setting("reconnect", 5 * minutes, min=1 * minutes, max=30 * minutes, step=1 * minutes)
+service_hours = ems.setting("service_hours", 250 * hours, min=50 * hours, max=500 * hours, step=50 * hours)
+
+pre, main, grid, gen = ems.switches(pre="precharge", main="battery", grid="grid", gen="generator")
+fuel, glow, starter = ems.switches(fuel="generator_run", glow="none", starter="generator_starter")
+comfort, normal, gen_alarm, service_lamp = ems.switches(
+    comfort="load", normal="load", gen_alarm="none", service_lamp="none"
+)
+aux = ems.feedback("aux", follows=main, within=200 * ms)
+ems.always("no backfeed", ~(grid & gen))
+
+battery, transfer, genset, service, loads = map(ems.machine, ("battery", "transfer", "genset", "service", "loads"))
+
+# The battery. Without samples its alarm cannot be seen, so it opens.
+isolated, precharging = battery.state("isolated", [], dwell=5 * s), battery.state("precharging", [pre])
+closing, online = battery.state("closing", [pre, main]), battery.state("online", [main])
+charged = ems.condition("charged", (v_link > 0.9 * v_battery) & (v_battery > 30 * V))
+unloaded = ems.condition("unloaded", (current < 5 * A) & (current > -5 * A))
+battery.transition(isolated, precharging, when=enabled & ~aux)
+battery.transition(precharging, closing, when=charged)
+battery.transition(closing, online, when=aux)
+battery.transition(online, isolated, when=~enabled & unloaded)
+battery.on_stale(after=SILENCE, to=isolated)
+bms_fault = battery.fault("bms_fault", when=bms_alarm)
+precharge_fault = battery.fault("precharge_fault", when=pre.held_for(precharge_time))
+contact_fault = battery.fault("contact_fault", when=((main ^ aux) & ~ems.stale).held_for(2 * SILENCE + 1 * s))
+battery_fault = ems.condition("battery_fault", bms_fault | precharge_fault | contact_fault)
+
+# The grid. `returning` takes the generator off the load before the grid is asked for.
+island, returning, on_grid = (
+    transfer.state("island", []),
+    transfer.state("returning", []),
+    transfer.state("on_grid", [grid]),
+)
+good_mains = ems.condition("good_mains", mains & ~ems.stale)
+transfer.transition([returning, on_grid], island, when=~mains, urgent=True)
+transfer.transition(island, returning, when=good_mains.held_for(reconnect))
+transfer.transition(returning, on_grid, when=~gen)
+transfer.hold_last_sample()
+
+# The generator. With neither `auto` nor `manual`, the selector is at off.
+off, glowing = genset.state("off", []), genset.state("glowing", [fuel, glow])
+cranking, resting = genset.state("cranking", [fuel, starter]), genset.state("resting", [])
+warming, loaded = genset.state("warming", [fuel]), genset.state("loaded", [fuel, gen])
+cooling, locked = genset.state("cooling", [fuel]), genset.state("locked", [gen_alarm])
+low = ems.condition("low", soc < start_soc, until=soc >= stop_soc)
+critical = ems.condition("critical", soc < critical_soc, hysteresis=10 * percent)
+quiet, exercise = ems.clock.between("22:00", "07:00"), ems.clock.between("12:00", "12:20", days="Sun")
+needed = ems.condition("needed", island & (critical | battery_fault | (low & ~quiet)))
+wanted = ems.condition("wanted", manual | (auto & (needed | exercise)))
+at_off, firing, still = ~auto & ~manual, speed >= 600 * rpm, speed <= 50 * rpm
+running = ems.condition("running", warming | loaded | cooling)
+tries = ems.counter("tries", max=3)
+genset.transition([glowing, cranking, warming, loaded, cooling], resting, when=at_off, urgent=True)
+genset.transition([warming, loaded, cooling], locked, when=~firing, urgent=True)
+genset.transition(off, locked, when=tries == 3)
+genset.transition(off, glowing, when=wanted & still)
+genset.transition(glowing, off, when=~wanted | ~still)
+genset.transition(glowing, cranking, after=glow_time, do=tries.up())
+genset.transition(cranking, warming, when=firing, do=tries.reset())
+genset.transition(cranking, resting, after=crank_time)
+genset.transition(resting, off, after=15 * s)
+genset.transition(warming, loaded, after=warm_up, when=wanted & island)
+genset.transition(warming, cooling, after=warm_up)
+genset.transition(loaded, cooling, when=~island | (~wanted & running.held_for(least_run)))
+genset.transition(cooling, loaded, after=5 * s, when=wanted & island)
+genset.transition(cooling, off, after=cool_down, when=~wanted & running.held_for(least_run))
+genset.transition(locked, off, when=ems.clear, do=tries.reset())
+genset.on_stale(after=SILENCE, to=resting)
+
+run_hours = ems.timer("run_hours", counts=running, max=service_hours.max)
+fit, due = service.state("fit", []), service.state("due", [service_lamp])
+service.transition([fit, due], fit, when=serviced.rises, urgent=True, do=run_hours.reset())
+service.transition(fit, due, when=run_hours >= service_hours)
+service.hold_last_sample()
+
+# The loads. What is vital has no switch.
+vital, reduced, full = (
+    loads.state("vital", []),
+    loads.state("reduced", [normal]),
+    loads.state("full", [normal, comfort]),
+)
+supplied = ems.condition("supplied", (grid | gen).held_for(1 * s))
+loads.transition(full, reduced, when=~supplied & (soc < shed_soc))
+loads.transition(reduced, vital, when=~supplied & (soc < last_soc))
+loads.transition(vital, reduced, after=10 * s, when=supplied | (soc >= last_soc + 5 * percent))
+loads.transition(reduced, full, after=10 * s, when=supplied | (soc >= shed_soc + 5 * percent))
+loads.hold_last_sample()
+
+ems.closes_only_if("the battery closes only through its resistor", main, pre & charged.within_last(SOON))
+ems.closes_only_if("precharge starts only on request, with the contact open", pre, (enabled & ~aux).within_last(SOON))
+ems.opens_only_if(
+    "the battery opens under load only on a fault",
+    main,
+    (unloaded & ~enabled | ems.stale).within_last(SOON) | battery_fault,
+)
+ems.never("the resistor is spared", pre, longer_than=precharge_time.max + SOON)
+ems.lasts(
+    "precharge gets its time",
+    pre,
+    at_least=precharge_time.min - SOON,
+    unless=aux | bms_fault | contact_fault | ems.stale,
+)
+ems.lasts("the resistor cools between tries", ~pre, at_least=4 * s)
+ems.latches("a BMS alarm opens the battery", when=bms_alarm, hold=~main & ~pre, within=SOON)
+ems.invariant("without samples the battery opens", ~main, when=~ems.sample, after=SILENCE + SOON)
+ems.never("a sound contact raises no alarm", contact_fault)
+ems.invariant("a weld is found", contact_fault, when=aux & ~main.pin & ~ems.stale, after=8 * s)
+ems.invariant("the battery comes online", online, when=enabled & charged & ~battery_fault & ~ems.stale, after=20 * s)
+
+ems.invariant("a failed grid is let go", ~grid, when=~mains, after=SOON)
+ems.closes_only_if("the grid returns only once it is steady", grid, mains.held_for(reconnect.min).within_last(2 * SOON))
+ems.invariant("a steady grid is taken", grid, when=good_mains, after=reconnect.max + 2 * s)
+
+ems.never("the starter is spared", starter, longer_than=crank_time.max + SOON)
+ems.lasts("a crank gets its time", starter, at_least=crank_time.min - SOON, unless=firing | at_off | ems.stale)
+ems.closes_only_if("the starter follows the glow plugs", starter, glow.held_for(glow_time.min - SOON))
+ems.closes_only_if("the starter never meets a turning engine", starter, still.within_last(SOON))
+ems.closes_only_if("no fourth crank", glow, tries < 3)
+ems.closes_only_if("it starts only when wanted", glow, wanted.within_last(SOON))
+ems.invariant("off stops the engine", ~fuel, when=at_off, after=SOON)
+ems.invariant("without samples the engine stops", ~fuel, when=~ems.sample, after=SILENCE + SOON)
+ems.closes_only_if("the engine warms up before its load", gen, running.held_for(warm_up.min))
+ems.lasts("the least run time is kept", running, at_least=least_run.min, unless=at_off | ~firing | ems.stale)
+ems.never("a stalled engine is stopped", running & ~firing, longer_than=SOON)
+ems.invariant("a wanted engine takes the load", gen, when=running & wanted & island, after=warm_up.max + 2 * s)
+ems.never("an engine that is not wanted stops", running & ~wanted, longer_than=least_run.max + cool_down.max + 2 * s)
+ems.never("a wanted engine is started", off & wanted & still, longer_than=SOON)
+
+ems.invariant("service is called for", service_lamp, when=(run_hours >= service_hours) & ~serviced, after=SOON)
+ems.closes_only_if("service is not called for early", service_lamp, (run_hours >= service_hours).within_last(SOON))
+
+ems.invariant("comfort is shed", ~comfort, when=~grid.pin & ~gen.pin & (soc < shed_soc), after=2 * s)
+ems.invariant("all but the vital load is shed", ~normal, when=~grid.pin & ~gen.pin & (soc < last_soc), after=2 * s)
+ems.invariant("with a source, every load is served", comfort & normal, when=grid.pin | gen.pin, after=22 * s)

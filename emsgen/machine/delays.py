@@ -1,0 +1,49 @@
+"""Logic that remembers time: delays, edges and run-hour timers.
+
+The machine and the observers build it alike. So where a property repeats a guard's delay, the builder finds that the
+two are one register, and a proof has nothing to show about them.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+
+from ..spec import Condition, Spec, Time
+from ..spec.condition import Reaches
+from . import ir
+from .builder import Builder, Wait
+from .ir import Node
+
+_TICK = ir.Control("tick")
+
+
+def wait_of(spec: Spec, time: Time) -> Wait:
+    if isinstance(time, int):
+        return Wait(time, time)
+    return Wait(*spec.limits_of(time), spec.port(time), spec.ticks_per_step(spec.port(time)))
+
+
+def delayed(b: Builder, spec: Spec, delay: Condition, true: Node, false: Node) -> Node:
+    """`delay`, given that its operand is known to be `true`, or `false`. Before the first sample it may be neither."""
+    hint = "_".join(re.findall("[A-Za-z0-9]+", str(delay)))[:48].strip("_")
+    hint = hint if hint[:1].isalpha() else f"is_{hint}"
+    if delay.op in ("rises", "falls"):
+        now, before = (true, false) if delay.op == "rises" else (false, true)
+        edge = now & b.flag(f"{hint}_armed", lambda old: before)
+        return edge | b.flag(hint, lambda old: (old | edge) & ~_TICK, note=f"{delay}, since the last tick")
+    wait = wait_of(spec, spec.time_of(delay))
+    if not wait.most:
+        return true
+    # The time is up on the tick after the last one that is counted, so it is never cut short.
+    timer = b.timer_since(f"{hint}_timer", ~true if delay.op == "held_for" else true, wait.most, f"times {delay}")
+    over = _TICK & b.waited(timer, wait)
+    if delay.op == "held_for":
+        return true & b.flag(hint, lambda old: true & (old | over), note=str(delay))
+    return true | b.flag(hint, lambda old: true | (old & ~over), note=str(delay))
+
+
+def reaching(b: Builder, spec: Spec, test: Reaches) -> Callable[[Node], Node]:
+    """The next value of a flag that says that a run-hour timer has reached a time, from its present one."""
+    reached, kept = b.waited(test.timer, wait_of(spec, test.time), live=True), ~b.restart_of(test.timer)
+    return lambda old: kept & (reached if isinstance(test.time, str) else old | reached)
