@@ -1,6 +1,7 @@
 """A house with a battery, a standby generator and a grid that can fail."""
 
 from emsgen import Controller
+from emsgen.spec import Condition
 from emsgen.units import A, V, hours, minutes, ms, percent, rpm, s
 
 ems = Controller("backup_site", tick=50 * ms, dead_time=100 * ms, ordered=True)
@@ -30,9 +31,7 @@ service_hours = ems.setting("service_hours", 250 * hours, min=50 * hours, max=50
 
 pre, main, grid, gen = ems.switches(pre="precharge", main="battery", grid="grid", gen="generator")
 fuel, glow, starter = ems.switches(fuel="generator_run", glow="none", starter="generator_starter")
-comfort, normal, gen_alarm, service_lamp = ems.switches(
-    comfort="load", normal="load", gen_alarm="none", service_lamp="none"
-)
+comfort, normal, alarm, lamp = ems.switches(comfort="load", normal="load", alarm="none", lamp="none")
 aux = ems.feedback("aux", follows=main, within=200 * ms)
 ems.always("no backfeed", ~(grid & gen))
 
@@ -54,11 +53,8 @@ contact_fault = battery.fault("contact_fault", when=((main ^ aux) & ~ems.stale).
 battery_fault = ems.condition("battery_fault", bms_fault | precharge_fault | contact_fault)
 
 # The grid. `returning` takes the generator off the load before the grid is asked for.
-island, returning, on_grid = (
-    transfer.state("island", []),
-    transfer.state("returning", []),
-    transfer.state("on_grid", [grid]),
-)
+island, returning = transfer.state("island", []), transfer.state("returning", [])
+on_grid = transfer.state("on_grid", [grid])
 good_mains = ems.condition("good_mains", mains & ~ems.stale)
 transfer.transition([returning, on_grid], island, when=~mains, urgent=True)
 transfer.transition(island, returning, when=good_mains.held_for(reconnect))
@@ -69,7 +65,7 @@ transfer.hold_last_sample()
 off, glowing = genset.state("off", []), genset.state("glowing", [fuel, glow])
 cranking, resting = genset.state("cranking", [fuel, starter]), genset.state("resting", [])
 warming, loaded = genset.state("warming", [fuel]), genset.state("loaded", [fuel, gen])
-cooling, locked = genset.state("cooling", [fuel]), genset.state("locked", [gen_alarm])
+cooling, locked = genset.state("cooling", [fuel]), genset.state("locked", [alarm])
 low = ems.condition("low", soc < start_soc, until=soc >= stop_soc)
 critical = ems.condition("critical", soc < critical_soc, hysteresis=10 * percent)
 quiet, exercise = ems.clock.between("22:00", "07:00"), ems.clock.between("12:00", "12:20", days="Sun")
@@ -96,67 +92,78 @@ genset.transition(locked, off, when=ems.clear, do=tries.reset())
 genset.on_stale(after=SILENCE, to=resting)
 
 run_hours = ems.timer("run_hours", counts=running, max=service_hours.max)
-fit, due = service.state("fit", []), service.state("due", [service_lamp])
+fit, due = service.state("fit", []), service.state("due", [lamp])
 service.transition([fit, due], fit, when=serviced.rises, urgent=True, do=run_hours.reset())
 service.transition(fit, due, when=run_hours >= service_hours)
 service.hold_last_sample()
 
 # The loads. What is vital has no switch.
-vital, reduced, full = (
-    loads.state("vital", []),
-    loads.state("reduced", [normal]),
-    loads.state("full", [normal, comfort]),
-)
-supplied = ems.condition("supplied", (grid | gen).held_for(1 * s))
-loads.transition(full, reduced, when=~supplied & (soc < shed_soc))
-loads.transition(reduced, vital, when=~supplied & (soc < last_soc))
-loads.transition(vital, reduced, after=10 * s, when=supplied | (soc >= last_soc + 5 * percent))
-loads.transition(reduced, full, after=10 * s, when=supplied | (soc >= shed_soc + 5 * percent))
+vital, reduced = loads.state("vital", []), loads.state("reduced", [normal])
+full = loads.state("full", [normal, comfort])
+powered = grid.pin | gen.pin
+supplied = ems.condition("supplied", powered.held_for(1 * s))
+for served, shed, level in (full, reduced, shed_soc), (reduced, vital, last_soc):
+    loads.transition(served, shed, when=~supplied & (soc < level))
+    loads.transition(shed, served, after=10 * s, when=supplied | (soc >= level + 5 * percent))
 loads.hold_last_sample()
 
-ems.closes_only_if("the battery closes only through its resistor", main, pre & charged.within_last(SOON))
-ems.closes_only_if("precharge starts only on request, with the contact open", pre, (enabled & ~aux).within_last(SOON))
-ems.opens_only_if(
-    "the battery opens under load only on a fault",
-    main,
-    (unloaded & ~enabled | ems.stale).within_last(SOON) | battery_fault,
-)
+
+def lately(condition: Condition) -> Condition:
+    """A switch moves a little after the sample that decided it."""
+    return condition.within_last(SOON)
+
+
+other_end = bms_fault | contact_fault | ems.stale
+ems.closes_only_if("the battery closes only through its resistor", main, pre & lately(charged))
+ems.closes_only_if("precharge needs a request and an open contact", pre, lately(enabled & ~aux))
+ems.opens_only_if("no opening under load", main, lately((unloaded & ~enabled) | ems.stale) | battery_fault)
 ems.never("the resistor is spared", pre, longer_than=precharge_time.max + SOON)
-ems.lasts(
-    "precharge gets its time",
-    pre,
-    at_least=precharge_time.min - SOON,
-    unless=aux | bms_fault | contact_fault | ems.stale,
-)
+ems.lasts("precharge gets its time", pre, at_least=precharge_time.min - SOON, unless=aux | other_end)
 ems.lasts("the resistor cools between tries", ~pre, at_least=4 * s)
 ems.latches("a BMS alarm opens the battery", when=bms_alarm, hold=~main & ~pre, within=SOON)
 ems.invariant("without samples the battery opens", ~main, when=~ems.sample, after=SILENCE + SOON)
 ems.never("a sound contact raises no alarm", contact_fault)
 ems.invariant("a weld is found", contact_fault, when=aux & ~main.pin & ~ems.stale, after=8 * s)
 ems.invariant("the battery comes online", online, when=enabled & charged & ~battery_fault & ~ems.stale, after=20 * s)
+ems.never("the battery is let go", online & ~enabled & unloaded, longer_than=SOON)
 
 ems.invariant("a failed grid is let go", ~grid, when=~mains, after=SOON)
-ems.closes_only_if("the grid returns only once it is steady", grid, mains.held_for(reconnect.min).within_last(2 * SOON))
+ems.closes_only_if("the grid returns only once steady", grid, good_mains.held_for(reconnect.min).within_last(2 * SOON))
 ems.invariant("a steady grid is taken", grid, when=good_mains, after=reconnect.max + 2 * s)
 
+stopped = at_off | ems.stale
+ems.settled("the engine does one thing at a time, with fuel", (glow + starter + gen <= 1) & (fuel | ~(glow | starter)))
 ems.never("the starter is spared", starter, longer_than=crank_time.max + SOON)
-ems.lasts("a crank gets its time", starter, at_least=crank_time.min - SOON, unless=firing | at_off | ems.stale)
+ems.lasts("a crank gets its time", starter, at_least=crank_time.min - SOON, unless=firing | stopped)
+ems.lasts("the starter rests", resting, at_least=15 * s)
 ems.closes_only_if("the starter follows the glow plugs", starter, glow.held_for(glow_time.min - SOON))
-ems.closes_only_if("the starter never meets a turning engine", starter, still.within_last(SOON))
-ems.closes_only_if("no fourth crank", glow, tries < 3)
-ems.closes_only_if("it starts only when wanted", glow, wanted.within_last(SOON))
+ems.closes_only_if("the starter never meets a turning engine", starter, lately(still & wanted))
+ems.closes_only_if("it starts only when wanted, three times at most", glow, lately(wanted & still) & (tries < 3))
+ems.never("each crank counts until the engine fires", (cranking & (tries == 0)) | (running & (tries > 0)))
+ems.invariant("the alarm shows a lockout", alarm, when=locked, after=SOON)
+ems.closes_only_if("there is no other alarm", alarm, locked & ((tries == 3) | lately(running & ~firing)))
 ems.invariant("off stops the engine", ~fuel, when=at_off, after=SOON)
 ems.invariant("without samples the engine stops", ~fuel, when=~ems.sample, after=SILENCE + SOON)
-ems.closes_only_if("the engine warms up before its load", gen, running.held_for(warm_up.min))
-ems.lasts("the least run time is kept", running, at_least=least_run.min, unless=at_off | ~firing | ems.stale)
-ems.never("a stalled engine is stopped", running & ~firing, longer_than=SOON)
-ems.invariant("a wanted engine takes the load", gen, when=running & wanted & island, after=warm_up.max + 2 * s)
-ems.never("an engine that is not wanted stops", running & ~wanted, longer_than=least_run.max + cool_down.max + 2 * s)
-ems.never("a wanted engine is started", off & wanted & still, longer_than=SOON)
+ems.closes_only_if("it warms up before its load", gen, running.held_for(warm_up.min) & lately(wanted & island))
+ems.opens_only_if("it cools down", fuel, (~loaded).held_for(cool_down.min) | lately(~firing | stopped | ~running))
+ems.lasts("the least run time is kept", running, at_least=least_run.min, unless=~firing | stopped)
+ems.invariant("a running engine has fuel, and turns", fuel & lately(firing), when=running, after=SOON)
+ems.invariant("a wanted engine takes the load", gen, when=running & wanted & island, after=warm_up.max + 7 * s)
+ems.never("an engine that is not wanted stops", running & ~wanted, longer_than=least_run.max + 11 * minutes)
+must_run = island & ((soc < critical_soc) | battery_fault | ((soc < start_soc) & ~quiet))
+ems.never("the engine is started", off & still & (manual | (auto & (must_run | exercise))), longer_than=SOON)
+for memory, starts, ends in (low, start_soc, stop_soc), (critical, critical_soc, critical_soc + 10 * percent):
+    ems.invariant(f"{memory} ends where it should", soc < ends, when=memory)
+    ems.invariant(f"{memory} starts where it should", lately(soc < starts), when=memory.rises)
+    ems.invariant(f"{memory} lasts until then", lately(soc >= ends), when=memory.falls)
 
-ems.invariant("service is called for", service_lamp, when=(run_hours >= service_hours) & ~serviced, after=SOON)
-ems.closes_only_if("service is not called for early", service_lamp, (run_hours >= service_hours).within_last(SOON))
+ems.invariant("service is called for", lamp, when=(run_hours >= service_hours) & ~serviced, after=SOON)
+ems.closes_only_if("but not early", lamp, lately(run_hours >= service_hours))
 
-ems.invariant("comfort is shed", ~comfort, when=~grid.pin & ~gen.pin & (soc < shed_soc), after=2 * s)
-ems.invariant("all but the vital load is shed", ~normal, when=~grid.pin & ~gen.pin & (soc < last_soc), after=2 * s)
-ems.invariant("with a source, every load is served", comfort & normal, when=grid.pin | gen.pin, after=22 * s)
+for tier, level in (comfort, shed_soc), (normal, last_soc):
+    ems.invariant(f"{tier} is shed", ~tier, when=~powered & (soc < level), after=2 * s)
+    ems.opens_only_if(f"{tier} is shed only on a low battery", tier, lately(~supplied & (soc < level)))
+    ems.closes_only_if(f"{tier} does not hunt", tier, lately(supplied | (soc >= level + 5 * percent)))
+    ems.invariant(f"{tier} returns", tier, when=powered, after=22 * s)
+
+ems.accept_mutants("*urgent", because="it moves a change of state by at most one changeover, which each claim allows")

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..base.deadline import Deadline, GaveUp
-from ..machine import Trace, ir
-from ..machine.observers import Observer
+from ..machine import SystemStepper, Trace, ir
+from ..machine.observers import Observer, reworded
+from ..spec.condition import DELAYS
 from .emptiness import EveryController
 from .engine import Engine, Hints
 from .explain import calmer, explained
@@ -14,6 +15,7 @@ from .feedback import with_feedback
 from .nearest import nearest_wording
 from .parts import samples_in
 from .question import ask
+from .replay import until_bad
 from .results import Checked, Scope
 from .shortcuts import calm_in_any_noise, dither, repeated, shorter_windows
 from .tighten import tightened
@@ -120,6 +122,18 @@ def _violation(engine: Engine, observer: Observer, deadline: Deadline, hints: Hi
             trace = engine.decide(ask(shorter.system, shorter.bad, shorter.assumed), deadline, hints)
             if trace is None or (trace := repeated(observer, shorter, trace, deadline)):
                 return trace
+    if conjuncts := _conjuncts(engine, observer):
+        first, stepper = replace(hints), SystemStepper(observer.system)
+        for part in conjuncts:
+            own = replace(first, tracked=list(first.tracked))
+            trace = engine.decide(ask(part.system, part.bad, part.assumed), deadline, own)
+            hints.parts = (hints.parts or frozenset()) | (own.parts or frozenset())
+            if trace:
+                if trace := until_bad(stepper, trace, deadline):
+                    return trace
+                break
+        else:
+            return None
     parts = [observer.bad]
     if observer.kind == "no_chatter":
         if trace := dither(engine, observer, deadline, range(2)):
@@ -131,3 +145,19 @@ def _violation(engine: Engine, observer: Observer, deadline: Deadline, hints: Hi
             return trace
     runs = (engine.decide(ask(observer.system, bad, observer.assumed), deadline, hints) for bad in parts)
     return next(filter(None, runs), None)
+
+
+def _conjuncts(engine: Engine, observer: Observer) -> list[Observer]:
+    """A claim of several parts with delays in them, as one property for each part. Together, their timers multiply.
+
+    These kinds fail in a cycle just if the claim is false in it, so they hold if they hold for each part.
+    """
+    stated, spec = observer.stated, engine.machine.spec
+    field = {"invariant": "claim", "latches": "claim", "closes_only_if": "when"}.get(observer.kind)
+    if not (stated and field and (whole := getattr(stated, field)).op == "and" and len(whole.args) > 1):
+        return []
+    if any(part.op == "signal" and part.value in ("trip", "tripped") for part in whole.walk()):
+        return []  # a trip would excuse the parts that do not name it
+    if sum(any(part.op in DELAYS for part in spec.parts(arg)) for arg in whole.args) < 2:
+        return []
+    return [reworded(engine.machine, observer, **{field: arg}) for arg in whole.args]

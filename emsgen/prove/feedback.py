@@ -45,17 +45,20 @@ def with_feedback(
         if result.verdict == "violated" and healthy == every:
             return result, trusting
         if result.verdict == "vacuous" and not notes:
-            what = about or "what this claim is about"
-            notes.append(f"in this run {names} fails; that is allowed, since only its failure leads to {what}")
+            what = about or "only that leads to what this claim is about"
+            notes.append(f"in this run {names} fails; that is allowed, since {what}")
         undecided = result if result.verdict == "unknown" else undecided
     return undecided or replace(violated, details=(*violated.details, *notes)), observer
 
 
 def _needs_failure(engine: Engine, p: Property, healthy: tuple[Feedback, ...], deadline: Deadline) -> str | None:
-    """A state, fault or switch that would help to break the property, and that sound feedback never leads to.
-
-    To say no more than that there is no such false alarm is to count on the feedback.
+    """Why the property is about the failure, if it is: it names the flag, or it could be broken with the help of a
+    state, fault or switch that sound feedback never leads to. To say only that there is no false alarm is not.
     """
+    flags = {each.name for each in healthy}
+    for part in (part for side in (p.claim, p.when) for part in engine.machine.spec.parts(side)):
+        if part.op == "atom" and part.label in flags:
+            return f"this claim names {part.label} itself"
     negated = p.kind == "invariant" and p.claim.op == "not"
     if p.when is TRUE and (p.kind == "never" or negated) and not (p.claim.args[0] if negated else p.claim).args:
         return None
@@ -69,7 +72,7 @@ def _needs_failure(engine: Engine, p: Property, healthy: tuple[Feedback, ...], d
         w = Watcher(machine)
         there = w.observer(name, "", "", p.source, w.view(Condition(op, value=name)), healthy=healthy)
         if engine.decide(ask(there.system, there.bad, there.assumed, ranged=True), deadline) is None:
-            return str(name)
+            return f"only that leads to {name}"
     return None
 
 

@@ -98,7 +98,7 @@ class _Judge:
         self._original, self._deadline = original, deadline
         self._catchers: list[str] = []  # those that caught a mutant lately go first
         self._proofs: dict[str, tuple[Scope, System]] = {}
-        if len(original.states) > 1:
+        if len(original.states) > 1 or original.spec.feedback:
             watching = _watching(original)
             engine = Engine(original, [observer.system for observer in watching], certify=False)
             for observer in watching:
@@ -140,7 +140,7 @@ class _Judge:
             for result in (
                 [check(engine, observer, share, False, start=scope)] if observer else check_graph(engine, share)[0]
             ):
-                if result.verdict in ("violated", "vacuous"):
+                if result.verdict in ("violated", "vacuous") or (result.counts_on and scope):
                     return result.name, None
                 undecided = result.name if result.verdict == "unknown" else undecided
         return None, undecided

@@ -127,13 +127,13 @@ class Condition:
         """TRUE and FALSE are told by identity, which a pickled or copied spec must keep."""
         return ("TRUE" if self.value else "FALSE") if self.op == "const" else super().__reduce_ex__(protocol)
 
-    def walk(self) -> Iterator[Condition]:
+    def walk(self, through_delays: bool = True) -> Iterator[Condition]:
         """Each distinct part, once."""
         seen, stack = {id(self)}, [self]
         while stack:
             part = stack.pop()
             yield part
-            for arg in reversed(part.args):
+            for arg in reversed(part.args if through_delays or part.op not in DELAYS else ()):
                 if id(arg) not in seen:
                     seen.add(id(arg))
                     stack.append(arg)

@@ -160,13 +160,15 @@ class Declarations:
     def kinds(self, condition: Condition) -> set[str]:
         """What `condition` reads, through plain named conditions: atom, switch, pin, state, fault, filter or a port."""
         found: set[str] = set()
-        for part in condition.walk():
+        for part in condition.walk(through_delays=False):
             if part.op == "condition":
                 found |= self._kinds[part.value]
             elif part.op == "signal":
                 found.add(part.value)
-            elif part.op in DELAYS or (not part.args and part.op != "const"):
-                found.add("delay" if part.args else part.op)
+            elif part.op in DELAYS:  # the controller's own delays read the pins anyway
+                found |= {"delay", *("switch" if kind == "pin" else kind for kind in self.kinds(part.args[0]))}
+            elif not part.args and part.op != "const":
+                found.add(part.op)
         return found
 
     def checked(self, value: object, what: str = "", may_read: Iterable[str] | None = None) -> Condition:
