@@ -2,7 +2,7 @@
 
 import random
 
-from emsgen import Controller, any_of
+from emsgen import Controller, all_of, any_of
 from emsgen.units import W, ms, s
 
 
@@ -54,4 +54,40 @@ def many_switches(count):
     ems.always("at most half", sum(pins) <= count // 2)
     ems.state("even", pins[0::2], when=power > 100 * W)
     ems.state("odd", pins[1::2], when=power <= 100 * W)
+    return ems
+
+
+def many_machines(count, wait=5 * s):
+    """Pumps of five states, each with its own timers, counter and switches, all on one level."""
+    ems = Controller("pumps", tick=10 * ms, dead_time=50 * ms, ordered=True)
+    level = ems.input("level", max=1000 * W, step=1 * W)
+    for n in range(count):
+        pump, tries = ems.machine(f"pump{n}"), ems.counter(f"tries{n}", max=3)
+        valve, motor, flow = ems.switch(f"valve{n}"), ems.switch(f"motor{n}"), ems.flag(f"flow{n}")
+        off, prime, start = pump.state("off", []), pump.state("prime", [valve]), pump.state("start", [valve, motor])
+        run, locked = pump.state("run", [valve, motor]), pump.state("locked", [])
+        high = level > (100 + 50 * n) * W
+        pump.transition(off, locked, when=tries == 3)
+        pump.transition(off, prime, when=high.held_for(wait))
+        pump.transition(prime, start, after=2 * s, do=tries.up())
+        pump.transition(start, run, when=flow, do=tries.reset())
+        pump.transition(start, off, after=wait)
+        pump.transition(run, off, when=~high)
+        pump.transition(locked, off, when=ems.clear, do=tries.reset())
+        ems.closes_only_if(f"pump {n} is primed", motor, valve.held_for(1 * s))
+        ems.closes_only_if(f"pump {n} tries three times", valve, tries < 3)
+        ems.invariant(f"pump {n} stops", ~motor, when=~high, after=wait + 3 * s)
+    return ems
+
+
+def many_delays(count):
+    """One switch that waits for so many on-delays to close, and for as many off-delays to open."""
+    ems = Controller("delays", tick=10 * ms, dead_time=20 * ms)
+    flags, k = [ems.flag(f"f{n}") for n in range(count)], ems.switch("k")
+    off, on = ems.state("off", []), ems.state("on", [k])
+    ems.transition(off, on, when=all_of(flag.held_for((n + 2) * 7 * s) for n, flag in enumerate(flags)))
+    ems.transition(on, off, when=~all_of(flag.within_last((n + 1) * 3 * s) for n, flag in enumerate(flags)))
+    ems.invariant("it closes", k, when=all_of(flags), after=(count + 1) * 7 * s + 1 * s)
+    ems.invariant("it opens", ~k, when=~flags[0], after=4 * s)
+    ems.lasts("it stays closed", k, at_least=2 * s)
     return ems

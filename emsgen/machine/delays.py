@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 from ..spec import Condition, Spec, Time
 from ..spec.condition import Reaches
@@ -24,23 +25,30 @@ def wait_of(spec: Spec, time: Time) -> Wait:
     return Wait(*spec.limits_of(time), spec.port(time), spec.ticks_per_step(spec.port(time)))
 
 
-def delayed(b: Builder, spec: Spec, delay: Condition, true: Node, false: Node) -> Node:
+class Delayed(NamedTuple):
+    value: Node
+    pending: tuple[tuple[str, Node], ...] = ()  # its timer, if it has one, and "no change is waiting for it"
+
+
+def delayed(b: Builder, spec: Spec, delay: Condition, true: Node, false: Node) -> Delayed:
     """`delay`, given that its operand is known to be `true`, or `false`. Before the first sample it may be neither."""
     hint = "_".join(re.findall("[A-Za-z0-9]+", str(delay)))[:48].strip("_")
     hint = hint if hint[:1].isalpha() else f"is_{hint}"
     if delay.op in ("rises", "falls"):
         now, before = (true, false) if delay.op == "rises" else (false, true)
         edge = now & b.flag(f"{hint}_armed", lambda old: before)
-        return edge | b.flag(hint, lambda old: (old | edge) & ~_TICK, note=f"{delay}, since the last tick")
+        return Delayed(edge | b.flag(hint, lambda old: (old | edge) & ~_TICK, note=f"{delay}, since the last tick"))
     wait = wait_of(spec, spec.time_of(delay))
     if not wait.most:
-        return true
+        return Delayed(true)
     # The time is up on the tick after the last one that is counted, so it is never cut short.
     timer = b.timer_since(f"{hint}_timer", ~true if delay.op == "held_for" else true, wait.most, f"times {delay}")
     over = _TICK & b.waited(timer, wait)
     if delay.op == "held_for":
-        return true & b.flag(hint, lambda old: true & (old | over), note=str(delay))
-    return true | b.flag(hint, lambda old: true | (old & ~over), note=str(delay))
+        done = b.flag(hint, lambda old: true & (old | over), note=str(delay))
+        return Delayed(true & done, ((timer, ~true | done),))
+    recent = b.flag(hint, lambda old: true | (old & ~over), note=str(delay))
+    return Delayed(true | recent, ((timer, true | ~recent),))
 
 
 def reaching(b: Builder, spec: Spec, test: Reaches) -> Callable[[Node], Node]:

@@ -33,7 +33,7 @@ class Machine:
     sampled: Node  # the guards have measurements to read
     remembered: dict[str, ir.Reg]  # the register of each condition with hysteresis or debounce
     memories: tuple[ir.Reg, ...]  # the registers of hysteresis, before any debounce
-    debouncers: tuple[tuple[str, Node], ...]  # each debounce timer, and "no change is pending"
+    debouncers: tuple[tuple[str, Node], ...]  # each timer of a debounce or delay, and "no change is pending"
     dead_timers: tuple[tuple[str, Node], ...]  # for each group: its name, and "it lets switches move in this cycle"
     state_timers: dict[str, str]  # by machine
     set_points: dict[str, tuple[tuple[Node, Formula], ...]]  # each value, with "it takes this after this cycle"

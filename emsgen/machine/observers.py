@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import chain
 
 from ..spec import Condition, Constraint, Input, Property, Region, Span, State, Transition
-from ..spec.condition import DELAYS, FALSE, TRUE
+from ..spec.condition import FALSE, TRUE
 from ..spec.model import Fault
 from . import ir
 from .ir import Node
@@ -196,7 +196,7 @@ def _rest(machine: Machine, region: Region, targets: int) -> Observer:
     """
     w, spec = Watcher(machine, about=[region]), machine.spec
     urgent = [t for t in spec.transitions if t.urgent and t.region == region.name]
-    causes = {id(part) for t in urgent for part in spec.parts(t.guard) if part.op in DELAYS}
+    causes = {id(part) for t in urgent for part in spec.parts(t.guard) if part.op in ("rises", "falls")}
     span = Span(targets + len(machine.debouncers) + len(causes) + len(spec.faults) + 4)
     racing = ~w.sample & ~w.off(region) & ~w.at_word(region) & (w.changes_state(region) | ~w.tick)
     meaning = f"on one sample, the state never changes on {span.length} ticks running while the switches wait"

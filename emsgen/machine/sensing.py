@@ -108,7 +108,9 @@ class Sensing:
         if leaf.op in DELAYS:
             if leaf not in self._delays:
                 operand = self.pins(leaf.args[0])
-                self._delays[leaf] = delayed(self._b, self._spec, leaf, self.known(operand), self.known(~operand))
+                value, pending = delayed(self._b, self._spec, leaf, self.known(operand), self.known(~operand))
+                self._delays[leaf] = value
+                self.debouncers += [each for each in pending if each not in self.debouncers]
             return self._delays[leaf]
         if leaf.op == "counter":
             return ir.above(self._named["counter", leaf.value.terms[0][0]], leaf.value.threshold)

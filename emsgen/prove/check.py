@@ -76,7 +76,7 @@ def _check(
             return explained(engine, observer, result, shown, hints)
         if observer.trigger is not ir.TRUE:
             occurs = ask(observer.system, observer.trigger, observer.assumed, ranged=True)
-            if engine.decide(occurs, deadline, Hints(parts=_parts(observer))) is None:
+            if engine.abridged(occurs, deadline, Hints(parts=_parts(observer))) is None:
                 limits = "the inputs' ranges" + (" and the assumptions" if observer.assumed is not ir.TRUE else "")
                 if observer.kind == "reachable":
                     return replace(result, verdict="violated", details=(f"no run within {limits} gets there",))
@@ -95,17 +95,17 @@ def _check(
 def _first_hints(engine: Engine, observer: Observer) -> Hints:
     """Coming to rest depends on dwell and dead time, and so does a deadline on contacts: a state that could be left
     at once might never see them arrive. Finding that out would waste searches."""
-    settling = observer.kind in ("settles", "no_chatter")
+    machine, settling = engine.machine, observer.kind in ("settles", "no_chatter")
     steady = samples_in(observer.system) if settling or observer.kind == "rest" else frozenset()
+    groups = zip(machine.spec.groups, machine.dead_timers, strict=False)
+    tracked = [timer for group, (timer, _) in groups if not set(group).isdisjoint(observer.about)]
     if not ((settling or observer.contacts) and observer.stated and observer.stated.span.length):
-        return Hints(overdue=observer.overdue, parts=_parts(observer) | steady)
-    machine = engine.machine
-    groups = [number for number, group in enumerate(machine.spec.groups) if set(group) & set(observer.about)]
-    if len(machine.states) > 1:
-        tracked = [machine.dead_timers[number][0] for number in groups if machine.dead_timers]
-    else:
-        own = {*machine.state_timers.values(), *(name for name, _ in machine.dead_timers)}
-        tracked = [timer.name for timer in machine.system.timers if timer.name in own]
+        # A delay in a claim is there to allow for a changeover, which the dead timer bounds.
+        sides = (observer.stated.claim, observer.stated.when) if observer.stated else ()
+        delays = any(part.op == "within_last" for side in sides for part in side.walk())
+        return Hints(tracked if delays else [], overdue=observer.overdue, parts=_parts(observer) | steady)
+    if len(machine.states) == 1:
+        tracked += machine.state_timers.values()
     # Many a deadline is met by urgent transitions, whatever the debounced conditions say.
     read = {node.name for node in ir.every(ir.Reg, observer.bad, observer.window)}
     loose = {node.name for node in engine.machine.remembered.values() if not settling} - read

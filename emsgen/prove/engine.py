@@ -22,6 +22,7 @@ from .backward import BackwardSearch
 from .certificate import Invariant, Script, check_cores, check_invariant
 from .comparisons import Comparisons, UnsatCore, Unsatisfiable
 from .parts import parts_of, samples_in
+from .pumping import Abridged, ends_in_bad, pumped, shortened, written_out
 from .question import Question, ask
 from .replay import until_bad
 from .space import Factor, Space
@@ -60,6 +61,7 @@ class Engine:
     def __init__(self, machine: Machine, systems: Sequence[System] = (), certify: bool = True) -> None:
         """An engine that does not `certify` can find runs, but proves nothing."""
         self.machine, self._certifies = machine, certify
+        self._sequencing = {*machine.state_timers.values(), *(name for name, _ in machine.dead_timers)}
         self.work = 0  # pieces found so far
         self.space = Space(machine, systems)
         self._comparisons = [Comparisons(machine.spec.inputs, ranged) for ranged in (False, True)]
@@ -96,9 +98,22 @@ class Engine:
         self, question: Question, deadline: Deadline, hints: Hints | None = None, certify: bool = True
     ) -> Trace | None:
         """A run that ends in `bad`, or None if there is none. Without `certify`, None is a guess, not a proof."""
+        run = self.abridged(question, deadline, hints, certify)
+        return None if run is None else written_out(run)
+
+    def abridged(
+        self, question: Question, deadline: Deadline, hints: Hints | None = None, certify: bool = True
+    ) -> Abridged | None:
+        """The same, with a loop that a counter repeats given only once."""
         self.space.collect_garbage()
+        hints = hints or Hints()
         with within_limits(deadline):
-            return self._decide(question, deadline, hints or Hints(), certify)
+            short, gaps = shortened(question, [port.name for port in self.machine.spec.counters])
+            if gaps and (trace := self._decide(short, deadline, hints, certify=False)):
+                run = pumped(short, gaps, trace)
+                if run and ends_in_bad(question, run):
+                    return run
+            return self._decide(question, deadline, hints, certify)
 
     def _left_out(self, system: System, parts: Collection[str] | None) -> frozenset[str]:
         """The registers of all other `parts`, and those that hold settings."""
@@ -164,7 +179,8 @@ class Engine:
             read = {parts[r.name] for r in loose if isinstance(r, ir.Reg) and r.name in parts} - hints.parts
             moved = read.intersection(parts.get(name) for name in sketch.moved)
             if moved or (read and not sketch.long):
-                hints.parts |= moved or read
+                machines = {region.name for region in self.machine.spec.regions}
+                hints.parts |= (moved - machines) or moved or read  # samples and counters cost the least
                 corners, corner = None, ir.TRUE
             elif set_times := self.seen(question, hints).set_times:
                 hints.parts |= read
@@ -203,7 +219,7 @@ class Engine:
             if not hints.settling and self._settling(question, [culprit], own, loose, deadline):
                 hints.settling = True
                 return
-            culprit = next((name for name in untracked if name not in debouncers), culprit)
+            culprit = next((name for name in untracked if name in self._sequencing), culprit)
         hints.tracked.append(culprit)
 
     def _search(
@@ -249,10 +265,12 @@ class Engine:
         self, question: Question, debouncers: list[str], own: list[str], loose: frozenset[str], deadline: Deadline
     ) -> list[Node]:
         """Lemmas of the form "once the observer's timer passes a debounce time, that change is no longer pending"."""
-        timers = {timer.name: timer for timer in question.system.timers}
+        if not debouncers:
+            return []
+        timers = {timer.name: timer for timer in question.system.cone([question.bad, question.assumed], loose).timers}
         quiet = dict(self.machine.debouncers)
         found = []
-        for name, culprit in product(own, [name for name in debouncers if name in timers]):
+        for name, culprit in product(*([name for name in some if name in timers] for some in (own, debouncers))):
             due = timers[culprit].limit + 1
             if due > timers[name].limit:
                 continue

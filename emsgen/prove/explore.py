@@ -6,13 +6,14 @@ from collections import deque
 from dataclasses import replace
 
 from ..base.deadline import Deadline
-from ..machine import RUNNING, Machine, Node, Step, SystemStepper, Trace, Values, ir
+from ..machine import RUNNING, Machine, Node, Step, SystemStepper, Values, ir
 from ..machine.view import View
 from ..machine.watcher import Watcher
 from ..spec import Atom, Condition, Region, State, Transition
 from ..spec.condition import DELAYS
 from .comparisons import Unsatisfiable
 from .engine import Engine
+from .pumping import Abridged, Laps
 
 _MOST_LEAPS = 400
 _ENOUGH_EDGES = 600  # past this many, only edges that join something new are tried
@@ -33,15 +34,18 @@ class Walk:
         self._ranged = engine.comparisons(True, self.system, deadline)
         self._least = self._ranged.codes((), deadline)
         self._inputs: dict[Node, dict[str, int] | None] = {}
-        self.runs: dict[str, Trace] = {region.initial: () for region in spec.regions}
+        self.runs: dict[str, Abridged] = {region.initial: () for region in spec.regions}
         self.edges: dict[tuple[str, str], None] = {}
         self._queue = deque((name, self._stepper.initial) for name in self.runs)
 
-    def follow(self, trace: Trace) -> None:
+    def follow(self, trace: Abridged) -> None:
         """Take in a run that was found some other way."""
         values = self._stepper.initial
         for place, step in enumerate(trace):
-            values = self._hold(values, step, trace[:place], stop_at=None)
+            if isinstance(step, Laps):
+                values = step.after(self._stepper, values)
+            else:
+                values = self._hold(values, step, trace[:place], stop_at=None)
         self.spread()
 
     def spread(self) -> None:
@@ -60,10 +64,11 @@ class Walk:
                 ):
                     continue
                 if (codes := self._codes_for(transition, spec.state(name))) is not None:
-                    codes = (self.runs[name][-1].codes if self.runs[name] else self._least) | codes
+                    last = self.runs[name][-1] if self.runs[name] else None
+                    codes = (last.codes if isinstance(last, Step) else self._least) | codes
                     self._hold(values, Step(1 << 50, codes, RUNNING), self.runs[name], stop_at=target)
 
-    def _hold(self, values: Values, step: Step, before: Trace, stop_at: str | None) -> Values:
+    def _hold(self, values: Values, step: Step, before: Abridged, stop_at: str | None) -> Values:
         truths, spent = self._stepper.truths(step.codes), 0
         for _ in range(_MOST_LEAPS if stop_at else 1 << 60):
             after, (allowed, *by_rule), taken = self._stepper.leap(values, truths, step.high, step.cycles - spent)

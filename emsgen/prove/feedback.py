@@ -71,7 +71,7 @@ def _needs_failure(engine: Engine, p: Property, healthy: tuple[Feedback, ...], d
     for op, name in dict.fromkeys((x.op, x.value) for x in parts if x.op in ("state", "fault", "switch", "pin")):
         w = Watcher(machine)
         there = w.observer(name, "", "", p.source, w.view(Condition(op, value=name)), healthy=healthy)
-        if engine.decide(ask(there.system, there.bad, there.assumed, ranged=True), deadline) is None:
+        if engine.abridged(ask(there.system, there.bad, there.assumed, ranged=True), deadline) is None:
             return f"only that leads to {name}"
     return None
 

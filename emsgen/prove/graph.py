@@ -13,6 +13,7 @@ from ..spec import Region, Spec, Transition
 from ..spec.model import region_of
 from .engine import Engine, Hints
 from .explore import Walk, by_transition
+from .pumping import written_out
 from .question import ask
 from .results import Checked
 from .stuck import stuck_by_memory
@@ -53,7 +54,7 @@ def _reachable(engine: Engine, walk: Walk, region: Region, result: Checked, dead
     machine = engine.machine
     while missing := [state for state in machine.spec.states_of(region) if state.name not in walk.runs]:
         goal = ir.any_of(machine.in_state(state.name) for state in missing)
-        trace = engine.decide(ask(walk.system, goal, walk.assumed, ranged=True), deadline)
+        trace = engine.abridged(ask(walk.system, goal, walk.assumed, ranged=True), deadline)
         if trace is None:
             names = {state.name for state in missing}
             ways = [t for t in machine.spec.transitions if t.target in names and any(map(t.leaves, walk.runs))]
@@ -94,20 +95,22 @@ def _no_trap(engine: Engine, walk: Walk, region: Region, result: Checked, deadli
         inside = [(machine.in_state(name), ir.const(spec.state_codes[name], after.bits)) for name in trap]
         leaves = ir.any_of(now for now, _ in inside) & ~ir.any_of(ir.equal(after, code) for _, code in inside)
         question = ask(walk.system, leaves & by_transition(machine, region), walk.assumed, ranged=True)
-        trace = engine.decide(question, deadline, hints)
+        trace = engine.abridged(question, deadline, hints)
         if trace is None:
             details = _why_trapped(spec, trap, homes)
-            return _trapped(machine, result, trap[0], walk.runs[trap[0]], details, engine.seen(question, hints))
+            return _trapped(
+                machine, result, trap[0], written_out(walk.runs[trap[0]]), details, engine.seen(question, hints)
+            )
         walk.follow(trace)
     for home in homes:
         stuck, hints = stuck_by_memory(engine, region, [home, *finals], walk.assumed, deadline), Hints()
-        if trace := engine.decide(question := ask(walk.system, stuck, walk.assumed, ranged=True), deadline, hints):
-            *_, last = stretches(stepper := Stepper(machine), trace)
+        if run := engine.decide(question := ask(walk.system, stuck, walk.assumed, ranged=True), deadline, hints):
+            *_, last = stretches(stepper := Stepper(machine), run)
             name = stepper.state_names(stepper.outputs(last.values))[spec.regions.index(region)]
             why = "it waits for a condition or a fault that no inputs within their ranges can now change"
             why += ", or for a counter or another machine that cannot" * (len(machine.states) + len(spec.counters) > 1)
             details = [f"{spec.state(name).source}: after this run, no way leads from {name} back to {home}: {why}"]
-            return _trapped(machine, result, name, trace, details, engine.seen(question, hints))
+            return _trapped(machine, result, name, run, details, engine.seen(question, hints))
     return replace(result, verdict="proved")
 
 

@@ -240,6 +240,14 @@ def _order(machine: Machine, systems: Sequence[System]) -> list[Node]:
                         if anchor is None and isinstance(leaf, ir.Control) and node in user
                         else anchor,
                     )
+    # A delay stands beside what it times. At the top, n of them make 2ⁿ nodes.
+    for timer, quiet in machine.debouncers:
+        own = [leaf for leaf in top if ir.state_read(leaf)[:1] == (timer,)]
+        leaves: list[Node] = [*ir.every(ir.Reg, quiet)]
+        anchor = next((home[leaf] for leaf in leaves if leaf in home), None)
+        if anchor is not None and leaves[-1] in top and leaves[-1] not in flags:
+            beside[anchor] += leaves[-1], *own
+            top = [leaf for leaf in top if leaf not in {leaves[-1], *own}]
     blocks = [*([leaf] for leaf in top), *beside.values()]
     if len(machine.states) > 1:
         rank = _sections(machine)

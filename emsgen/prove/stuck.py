@@ -14,6 +14,8 @@ from ..spec import Region
 from .engine import Engine, within_limits
 from .space import Space
 
+_MOST_COUNTED = 255  # a longer counter may show any value here
+
 
 def stuck_by_memory(engine: Engine, region: Region, goals: Sequence[str], assumed: Node, deadline: Deadline) -> Node:
     """The values of the registers from which no run, without a reset, a trip or stale inputs, leads to one of `goals`.
@@ -32,6 +34,7 @@ def stuck_by_memory(engine: Engine, region: Region, goals: Sequence[str], assume
             *(r.name for r in (*machine.remembered.values(), *machine.memories)),
         }
         loose |= {r.name for r in machine.system.registers if r.name not in memories} | {p.name for p in machine.pins}
+    loose |= {port.name for port in spec.counters if port.max_code > _MOST_COUNTED}
     cone = machine.system.cone(roots, loose)
     registers, own = cone.registers, {register.node for register in cone.registers}
     calm = assumed & ~ir.Control("rst") & ~ir.Control("trip")

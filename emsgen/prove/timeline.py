@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 
 from ..machine import Machine, Stepper, System, SystemStepper, Trace, ir
 from ..machine.interface import state_register
-from ..machine.trace import length, stretches
+from ..machine.trace import Stretch, length, stretches
 from ..spec import Transition
 from ..spec.quantity import plain
 from .results import Counterexample, Moment
@@ -37,8 +37,7 @@ def counterexample(
         if cycle is not None:
             marks[cycle] = f"{marks[cycle]}, {mark}" if cycle in marks else mark
     taking = SystemStepper(replace(machine.system, watched=machine.taken))
-    taken = {t for s in stretches(taking, trace) for t, on in zip(spec.transitions, s.watched, strict=True) if on}
-    focus = _Focus(machine, seen or machine.system, taken)
+    focus = _Focus(machine, seen or machine.system, taking, list(stretches(taking, trace)))
     moments: list[Moment] = []
     codes: dict[str, int] = {}
     before: dict[str, int] = {}
@@ -69,7 +68,8 @@ def counterexample(
 class _Focus:
     """The machines, switches, inputs and numbers that a timeline shows."""
 
-    def __init__(self, machine: Machine, seen: System, taken: Iterable[Transition]) -> None:
+    def __init__(self, machine: Machine, seen: System, taking: SystemStepper, run: list[Stretch]) -> None:
+        """`taking` made `run`, and watches which transitions are taken."""
         spec, self._machine = machine.spec, machine
         read = {name for node in seen.nodes for name in ir.state_read(node)}
         self._regions = [r for r in spec.regions if r.port in read or read & set(r.switches)] or spec.regions[:1]
@@ -77,9 +77,19 @@ class _Focus:
             pin.name
             for pin in machine.pins_of(r for r in self._regions if len(spec.regions) == 1 or read & set(r.switches))
         )
+        taken = {t for s in run for t, on in zip(spec.transitions, s.watched, strict=True) if on}
         guards = (t.guard for t in taken if spec.region(t.region) in self._regions)
         atoms = {*seen.atoms, *(part.value for guard in guards for part in spec.parts(guard) if part.op == "atom")}
-        measured = {*(name for atom in atoms for name, _ in atom.terms), *(test.setting for test in seen.set_times)}
+        measured: set[object] = {name for atom in atoms for name, _ in atom.terms}
+        # A time matters if a wait ran to its end.
+        waits = {t.after for t in taken} | {state.dwell for state in spec.states}
+        for test in seen.set_times:
+            if test.timer in machine.state_timers.values() or test.timer not in taking.names:
+                matters = test.setting in waits or test.timer not in taking.names
+            else:
+                timer, register = map(taking.names.index, (test.timer, test.register))
+                matters = any(s.after[timer] >= s.values[register] for s in run)
+            measured |= {test.setting} if matters else set()
         self.inputs = [port for port in spec.inputs if port.name in measured]
         states = [state for region in self._regions for state in spec.states_of(region)]
         set_here = {formula.output.name for state in states for formula in state.sets}

@@ -39,14 +39,15 @@ class TimerMatters(Exception):
 def follow(search: BackwardSearch, real: System, deadline: Deadline) -> Sketch:
     """Go down the search's pieces from power-up to `bad`. Where an untracked timer is in the way, wait it out."""
     walker = _Walker(search, real)
-    best, blamed = search.pieces[-1].level + 1, Counter[str]()
+    # What is in the way nearest to `bad` is to blame. The rest may only have been waited out on the way there.
+    best, blamed, tries = search.pieces[-1].level + 1, Counter[str](), 0
     patience = 2 * len(search.untracked) + 2
     while True:
         deadline.check()
         piece = walker.piece()
         if piece and piece.level < best:
-            best, blamed = piece.level, Counter()
-        if piece is None or blamed.total() > patience:
+            best, blamed, tries = piece.level, Counter(), 0
+        if piece is None or tries > patience:
             if not blamed:
                 raise _lost(search)
             raise TimerMatters(blamed.most_common(1)[0][0])
@@ -59,7 +60,8 @@ def follow(search: BackwardSearch, real: System, deadline: Deadline) -> Sketch:
             if piece.goal is None:
                 return walker.sketch
         else:
-            blamed[walker.get_round(piece)] += 1
+            blamed[walker.get_round(piece)] += piece.level == best
+            tries += 1
 
 
 def _lost(search: BackwardSearch) -> GaveUp:
@@ -167,7 +169,13 @@ class _Walker:
         wishes = [inputs]
         if max(ahead) > 0 and (wanted & later).satisfiable():
             counting = search.tick & ~space.of(timer.restart) & space.of(timer.counts)
-            wishes, cycles = [counting, self._leading_to(self._registers), inputs], min(gap for gap in ahead if gap > 0)
+            # Other delays that must have run by then run meanwhile.
+            others = (space.of(t.restart) for t in search.question.system.timers if t.name in search.untracked)
+            running = [~restart for restart in others if not (wanted & restart).satisfiable()]
+            wishes, cycles = (
+                [counting, *running, self._leading_to(self._registers), inputs],
+                min(gap for gap in ahead if gap > 0),
+            )
         for wish in wishes:
             options = options & wish if (options & wish).satisfiable() else options
         if not options.satisfiable():
