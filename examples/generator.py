@@ -32,8 +32,7 @@ ems.transition(running, cooling, when=~wanted)
 ems.transition(cooling, stopped)
 ems.transition([warming, running, cooling], stopped, when=~firing, urgent=True)  # a stall
 
-overcranked = ems.condition("overcranked", cranking, debounce=CRANK)
-start_failed = ems.fault("start_failed", when=overcranked)
+start_failed = ems.fault("start_failed", when=cranking.held_for(CRANK))
 
 low, full, stalled = soc < 30 * percent, soc > 80 * percent, speed <= 500 * rpm
 longest_run = CRANK + WARM_UP + MINIMUM_RUN + COOL_DOWN + 5 * s

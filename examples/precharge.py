@@ -29,7 +29,7 @@ ems.transition(bridged, charging, when=enable & ~level, urgent=True)
 ems.transition(to=isolated, when=~enable, urgent=True)
 ems.on_stale(after=500 * ms, to=isolated)
 
-too_slow = ems.fault("too_slow", when=ems.condition("timed_out", resistor, debounce=2 * s))
+too_slow = ems.fault("too_slow", when=resistor.held_for(2 * s))
 ems.fault("overcurrent", when=overloaded)
 
 all_open = ~negative & ~resistor & ~main

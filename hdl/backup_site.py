@@ -44,8 +44,8 @@
 #   out  starter          1     switch, 1 is closed (generator_starter)
 #   out  comfort          1     switch, 1 is closed (load)
 #   out  normal           1     switch, 1 is closed (load)
-#   out  gen_alarm        1     switch, 1 is closed (none)
-#   out  service_lamp     1     switch, 1 is closed (none)
+#   out  alarm            1     switch, 1 is closed (none)
+#   out  lamp             1     switch, 1 is closed (none)
 #   out  battery_state    2     see the codes below
 #   out  transfer_state   2     see the codes below
 #   out  genset_state     3     see the codes below
@@ -56,6 +56,8 @@
 #   out  bms_fault        1     latched fault: bms_alarm
 #   out  precharge_fault  1     latched fault: pre held for precharge_time
 #   out  contact_fault    1     latched fault: ((main xor aux) and not stale) held for 7 s
+#   out  no_start         1     latched fault: genset.off and (tries = 3)
+#   out  stalled          1     latched fault: running and not (speed >= 600 rpm)
 #
 #   code  state                word
 #   0     battery.isolated     00000000000  (initial)
@@ -71,7 +73,7 @@
 #   3     genset.resting       00000000000
 #   4     genset.warming       00001000000
 #   5     genset.loaded        00011000000
-#   6     genset.cooling       00001000000
+#   6     genset.idling        00001000000
 #   7     genset.locked        00000000010
 #   0     service.fit          00000000000  (initial)
 #   1     service.due          00000000001
@@ -79,7 +81,7 @@
 #   1     loads.reduced        00000000100
 #   2     loads.full           00000001100
 #
-# A word lists pre, main, grid, gen, fuel, glow, starter, comfort, normal, gen_alarm, service_lamp.
+# A word lists pre, main, grid, gen, fuel, glow, starter, comfort, normal, alarm, lamp.
 
 from itertools import groupby
 
@@ -99,7 +101,7 @@ genset_cranking = Const(2, 3)
 genset_resting = Const(3, 3)
 genset_warming = Const(4, 3)
 genset_loaded = Const(5, 3)
-genset_cooling = Const(6, 3)
+genset_idling = Const(6, 3)
 genset_locked = Const(7, 3)
 service_fit = Const(0, 1)
 service_due = Const(1, 1)
@@ -176,8 +178,8 @@ class BackupSite(Component):
     starter: Out(1)
     comfort: Out(1)
     normal: Out(1)
-    gen_alarm: Out(1)
-    service_lamp: Out(1)
+    alarm: Out(1)
+    lamp: Out(1)
     battery_state: Out(2)
     transfer_state: Out(2)
     genset_state: Out(3)
@@ -188,6 +190,8 @@ class BackupSite(Component):
     bms_fault: Out(1)
     precharge_fault: Out(1)
     contact_fault: Out(1)
+    no_start: Out(1)
+    stalled: Out(1)
 
     def elaborate(self, platform):
         m = Module()
@@ -199,9 +203,9 @@ class BackupSite(Component):
 
         # a sample has come since reset
         sampled = Signal()
-        # start_soc > soc, until stop_soc <= soc
+        # soc < start_soc, until soc >= stop_soc
         low = Signal()
-        # critical_soc > soc, until 'critical_soc > soc' fails by 10 %
+        # soc < critical_soc, until 'soc < critical_soc' fails by 10 %
         critical = Signal()
         # at the last sample, enabled > 0
         enabled_gt_0 = Signal()
@@ -223,8 +227,6 @@ class BackupSite(Component):
         auto_gt_0 = Signal()
         # at the last sample, manual > 0
         manual_gt_0 = Signal()
-        # at the last sample, speed > 11
-        speed_gt_11 = Signal()
         # at the last sample, clock_day > 0
         clock_day_gt_0 = Signal()
         # at the last sample, clock_minute > 1319
@@ -241,6 +243,8 @@ class BackupSite(Component):
         clock_minute_gt_739 = Signal()
         # at the last sample, speed > 1
         speed_gt_1 = Signal()
+        # at the last sample, speed > 11
+        speed_gt_11 = Signal()
         # running held for least_run
         running_held_for_least_run = Signal()
         # at the last sample, serviced > 0
@@ -248,16 +252,16 @@ class BackupSite(Component):
         serviced_rises_armed = Signal()
         # serviced rises, since the last tick
         serviced_rises = Signal()
-        # (grid or gen) held for 1 s
-        grid_or_gen_held_for_1_s = Signal()
+        # (grid.pin or gen.pin) held for 1 s
+        grid_pin_or_gen_pin_held_for_1_s = Signal()
         # at the last sample, soc > 2 * shed_soc - 1
         soc_gt_2_times_shed_soc_minus_1 = Signal()
+        # at the last sample, soc > 2 * shed_soc + 9
+        soc_gt_2_times_shed_soc_plus_9 = Signal()
         # at the last sample, soc > 2 * last_soc - 1
         soc_gt_2_times_last_soc_minus_1 = Signal()
         # at the last sample, soc > 2 * last_soc + 9
         soc_gt_2_times_last_soc_plus_9 = Signal()
-        # at the last sample, soc > 2 * shed_soc + 9
-        soc_gt_2_times_shed_soc_plus_9 = Signal()
         # clear was low in the last cycle
         clear_was_low = Signal()
         # at the last sample, bms_alarm > 0
@@ -266,8 +270,6 @@ class BackupSite(Component):
         pre_held_for_precharge_time = Signal()
         # ((main xor aux) and not stale) held for 7 s
         main_xor_aux_and_not_stale_held_for_7_s = Signal()
-        # clear has risen since the last tick
-        clear_seen = Signal()
         # a tick has come since the last reset, trip or opening fault
         battery_running = Signal()
         # a tick has come since the last reset, trip or opening fault
@@ -305,8 +307,8 @@ class BackupSite(Component):
         good_mains_held_for_reconnect_timer = Signal(16)
         # times running held for least_run
         running_held_for_least_run_timer = Signal(18)
-        # times (grid or gen) held for 1 s
-        grid_or_gen_held_for_1_s_timer = Signal(5)
+        # times (grid.pin or gen.pin) held for 1 s
+        grid_pin_or_gen_pin_held_for_1_s_timer = Signal(5)
         # times pre held for precharge_time
         pre_held_for_precharge_time_timer = Signal(8)
         # times ((main xor aux) and not stale) held for 7 s
@@ -351,8 +353,8 @@ class BackupSite(Component):
             good_mains_held_for_reconnect_timer == 36000)
         running_held_for_least_run_timer_at_144000 = wire("running_held_for_least_run_timer_at_144000",
             running_held_for_least_run_timer == 144000)
-        grid_or_gen_held_for_1_s_timer_at_20 = wire("grid_or_gen_held_for_1_s_timer_at_20",
-            grid_or_gen_held_for_1_s_timer == 20)
+        grid_pin_or_gen_pin_held_for_1_s_timer_at_20 = wire("grid_pin_or_gen_pin_held_for_1_s_timer_at_20",
+            grid_pin_or_gen_pin_held_for_1_s_timer == 20)
         pre_held_for_precharge_time_timer_at_200 = wire("pre_held_for_precharge_time_timer_at_200",
             pre_held_for_precharge_time_timer == 200)
         main_xor_aux_and_not_stale_held_for_7_s_timer_at_140 = wire("main_xor_aux_and_not_stale_held_for_7_s_timer_at_140",
@@ -387,7 +389,6 @@ class BackupSite(Component):
             good_mains_held_for_reconnect_timer >= good_mains_held_for_reconnect_timer_reconnect)
         auto_over_0 = wire("auto_over_0", exceeds(self.auto, 0))
         manual_over_0 = wire("manual_over_0", exceeds(self.manual, 0))
-        speed_over_11 = wire("speed_over_11", exceeds(self.speed, 11))
         clock_day_over_0 = wire("clock_day_over_0", exceeds(self.clock_day, 0))
         clock_minute_over_1319 = wire("clock_minute_over_1319", exceeds(self.clock_minute, 1319))
         clock_minute_over_1439 = wire("clock_minute_over_1439", exceeds(self.clock_minute, 1439))
@@ -396,10 +397,11 @@ class BackupSite(Component):
         clock_minute_over_719 = wire("clock_minute_over_719", exceeds(self.clock_minute, 719))
         clock_minute_over_739 = wire("clock_minute_over_739", exceeds(self.clock_minute, 739))
         speed_over_1 = wire("speed_over_1", exceeds(self.speed, 1))
+        speed_over_11 = wire("speed_over_11", exceeds(self.speed, 11))
         in_genset_warming = wire("in_genset_warming", self.genset_state == genset_warming)
         in_genset_loaded = wire("in_genset_loaded", self.genset_state == genset_loaded)
-        in_genset_cooling = wire("in_genset_cooling", self.genset_state == genset_cooling)
-        term = wire("term", in_genset_warming | in_genset_loaded | in_genset_cooling)
+        in_genset_idling = wire("in_genset_idling", self.genset_state == genset_idling)
+        term = wire("term", in_genset_warming | in_genset_loaded | in_genset_idling)
         running_held_for_least_run_timer_at_12000 = wire("running_held_for_least_run_timer_at_12000",
             exceeds(running_held_for_least_run_timer, 11999))
         running_held_for_least_run_timer_at_least_run = wire("running_held_for_least_run_timer_at_least_run",
@@ -408,12 +410,12 @@ class BackupSite(Component):
         term_2 = wire("term_2", serviced_gt_0 & sampled & serviced_rises_armed)
         soc_over_2_times_shed_soc_minus_1 = wire("soc_over_2_times_shed_soc_minus_1",
             exceeds(soc_minus_2_times_shed_soc, -1))
+        soc_over_2_times_shed_soc_plus_9 = wire("soc_over_2_times_shed_soc_plus_9",
+            exceeds(soc_minus_2_times_shed_soc, 9))
         soc_over_2_times_last_soc_minus_1 = wire("soc_over_2_times_last_soc_minus_1",
             exceeds(soc_minus_2_times_last_soc, -1))
         soc_over_2_times_last_soc_plus_9 = wire("soc_over_2_times_last_soc_plus_9",
             exceeds(soc_minus_2_times_last_soc, 9))
-        soc_over_2_times_shed_soc_plus_9 = wire("soc_over_2_times_shed_soc_plus_9",
-            exceeds(soc_minus_2_times_shed_soc, 9))
         clear_rises = wire("clear_rises", self.clear & clear_was_low)
         bms_alarm_over_0 = wire("bms_alarm_over_0", exceeds(self.bms_alarm, 0))
         pre_held_for_precharge_time_timer_at_40 = wire("pre_held_for_precharge_time_timer_at_40",
@@ -422,6 +424,7 @@ class BackupSite(Component):
             pre_held_for_precharge_time_timer >= pre_held_for_precharge_time_timer_precharge_time)
         term_3 = wire("term_3", (self.main ^ aux_gt_0) & ~self.stale & sampled
             & main_xor_aux_and_not_stale_held_for_7_s)
+        in_genset_off = wire("in_genset_off", self.genset_state == genset_off)
         battery_halt = wire("battery_halt", self.trip | self.tripped | (sampled & bms_alarm_gt_0) | self.bms_fault
             | (self.pre & pre_held_for_precharge_time) | self.precharge_fault | term_3 | self.contact_fault)
         in_battery_isolated = wire("in_battery_isolated", self.battery_state == battery_isolated)
@@ -486,31 +489,29 @@ class BackupSite(Component):
         in_genset_glowing = wire("in_genset_glowing", self.genset_state == genset_glowing)
         in_genset_cranking = wire("in_genset_cranking", self.genset_state == genset_cranking)
         term_5 = wire("term_5", in_genset_glowing | in_genset_cranking | in_genset_warming | in_genset_loaded
-            | in_genset_cooling)
+            | in_genset_idling)
         rush_genset_resting = wire("rush_genset_resting", term_5 & ~auto_gt_0 & ~manual_gt_0)
-        rush_genset_locked = wire("rush_genset_locked", term & ~speed_gt_11)
-        in_genset_off = wire("in_genset_off", self.genset_state == genset_off)
         want_fuel = wire("want_fuel", term_5)
         want_glow = wire("want_glow", in_genset_glowing)
         want_starter = wire("want_starter", in_genset_cranking)
         in_genset_locked = wire("in_genset_locked", self.genset_state == genset_locked)
-        want_gen_alarm = wire("want_gen_alarm", in_genset_locked)
+        want_alarm = wire("want_alarm", in_genset_locked)
         genset_changing_over = wire("genset_changing_over", (self.gen ^ want_gen) | (self.fuel ^ want_fuel)
-            | (self.glow ^ want_glow) | (self.starter ^ want_starter) | (self.gen_alarm ^ want_gen_alarm))
+            | (self.glow ^ want_glow) | (self.starter ^ want_starter) | (self.alarm ^ want_alarm))
         genset_dwell_over = wire("genset_dwell_over", ~genset_changing_over)
-        go_genset_locked = wire("go_genset_locked", in_genset_off & genset_dwell_over & (exceeds(tries, 2)))
         battery_fault = wire("battery_fault", self.bms_fault | self.precharge_fault | self.contact_fault)
         term_6 = wire("term_6", low & ~((clock_day_gt_0 & clock_minute_gt_1319 & ~clock_minute_gt_1439)
             | (clock_day_gt_0 & ~clock_minute_gt_419)))
         needed = wire("needed", in_transfer_island & (critical | battery_fault | term_6))
         wanted = wire("wanted", manual_gt_0 | (auto_gt_0
             & (needed | (clock_day_gt_6 & clock_minute_gt_719 & ~clock_minute_gt_739))))
-        go_genset_glowing = wire("go_genset_glowing", in_genset_off & genset_dwell_over & wanted & ~speed_gt_1)
+        go_genset_glowing = wire("go_genset_glowing", in_genset_off & genset_dwell_over & wanted & ~speed_gt_1
+            & ~(exceeds(tries, 2)))
         go_genset_off = wire("go_genset_off", in_genset_glowing & genset_dwell_over & (~wanted | speed_gt_1))
         go_genset_warming = wire("go_genset_warming", in_genset_cranking & genset_dwell_over & speed_gt_11)
-        go_genset_cooling = wire("go_genset_cooling", in_genset_loaded & genset_dwell_over
+        go_genset_idling = wire("go_genset_idling", in_genset_loaded & genset_dwell_over
             & (~in_transfer_island | (~wanted & term & running_held_for_least_run)))
-        go_genset_off_2 = wire("go_genset_off_2", in_genset_locked & genset_dwell_over & clear_seen)
+        go_genset_off_2 = wire("go_genset_off_2", in_genset_locked & genset_dwell_over)
         genset_state_timer_at_39 = wire("genset_state_timer_at_39", exceeds(genset_state_timer, 38))
         genset_state_timer_at_599 = wire("genset_state_timer_at_599", exceeds(genset_state_timer, 598))
         genset_state_timer_at_glow_time = wire("genset_state_timer_at_glow_time",
@@ -525,15 +526,12 @@ class BackupSite(Component):
         go_genset_resting = wire("go_genset_resting", in_genset_cranking & genset_dwell_over & ~genset_changing_over
             & genset_state_timer_at_79 & (genset_state_timer_at_299 | genset_state_timer_at_crank_time))
         genset_state_timer_at_99 = wire("genset_state_timer_at_99", exceeds(genset_state_timer, 98))
-        go_genset_loaded = wire("go_genset_loaded", in_genset_cooling & genset_dwell_over & ~genset_changing_over
+        go_genset_loaded = wire("go_genset_loaded", in_genset_idling & genset_dwell_over & ~genset_changing_over
             & genset_state_timer_at_99 & wanted & in_transfer_island)
         genset_state_timer_at_199 = wire("genset_state_timer_at_199", exceeds(genset_state_timer, 198))
         genset_state_timer_at_warm_up = wire("genset_state_timer_at_warm_up",
             genset_state_timer >= genset_state_timer_warm_up)
-        go_genset_loaded_2 = wire("go_genset_loaded_2", in_genset_warming & genset_dwell_over
-            & ~genset_changing_over & genset_state_timer_at_199
-            & (genset_state_timer_at_5999 | genset_state_timer_at_warm_up) & wanted & in_transfer_island)
-        go_genset_cooling_2 = wire("go_genset_cooling_2", in_genset_warming & genset_dwell_over
+        go_genset_idling_2 = wire("go_genset_idling_2", in_genset_warming & genset_dwell_over
             & ~genset_changing_over & genset_state_timer_at_199
             & (genset_state_timer_at_5999 | genset_state_timer_at_warm_up))
         in_genset_resting = wire("in_genset_resting", self.genset_state == genset_resting)
@@ -542,26 +540,26 @@ class BackupSite(Component):
         genset_state_timer_at_1199 = wire("genset_state_timer_at_1199", exceeds(genset_state_timer, 1198))
         genset_state_timer_at_cool_down = wire("genset_state_timer_at_cool_down",
             genset_state_timer >= genset_state_timer_cool_down)
-        go_genset_off_4 = wire("go_genset_off_4", in_genset_cooling & genset_dwell_over & ~genset_changing_over
+        go_genset_off_4 = wire("go_genset_off_4", in_genset_idling & genset_dwell_over & ~genset_changing_over
             & genset_state_timer_at_1199 & (genset_state_timer_at_5999 | genset_state_timer_at_cool_down) & ~wanted
             & term & running_held_for_least_run)
         genset_next_state = wire("genset_next_state", first_of(
+            (self.no_start & (self.tick | genset_halt), genset_locked),
+            (self.stalled & (self.tick | genset_halt), genset_locked),
             (self.stale & (self.tick | genset_halt), genset_resting),
             (genset_halt, genset_off),
-            (~(self.tick & genset_running & sampled) | self.stale, self.genset_state),
+            (~(self.tick & genset_running & sampled) | self.no_start | self.stalled | self.stale,
+                self.genset_state),
             (rush_genset_resting, genset_resting),
-            (rush_genset_locked, genset_locked),
-            (go_genset_locked, genset_locked),
             (go_genset_glowing, genset_glowing),
             (go_genset_off, genset_off),
             (go_genset_warming, genset_warming),
-            (go_genset_cooling, genset_cooling),
+            (go_genset_idling, genset_idling),
             (go_genset_off_2, genset_off),
             (go_genset_cranking, genset_cranking),
             (go_genset_resting, genset_resting),
             (go_genset_loaded, genset_loaded),
-            (go_genset_loaded_2, genset_loaded),
-            (go_genset_cooling_2, genset_cooling),
+            (go_genset_idling_2, genset_idling),
             (go_genset_off_3, genset_off),
             (go_genset_off_4, genset_off),
             otherwise=self.genset_state,
@@ -579,13 +577,13 @@ class BackupSite(Component):
         fuel_moves = wire("fuel_moves", genset_may_move & (self.fuel ^ want_fuel))
         glow_moves = wire("glow_moves", genset_may_move & (self.glow ^ want_glow))
         starter_moves = wire("starter_moves", genset_may_move & (self.starter ^ want_starter))
-        gen_alarm_moves = wire("gen_alarm_moves", genset_may_move & (self.gen_alarm ^ want_gen_alarm))
+        alarm_moves = wire("alarm_moves", genset_may_move & (self.alarm ^ want_alarm))
         service_halt = wire("service_halt", self.trip | self.tripped)
         in_service_fit = wire("in_service_fit", self.service_state == service_fit)
         in_service_due = wire("in_service_due", self.service_state == service_due)
         rush_service_fit = wire("rush_service_fit", (in_service_fit | in_service_due) & (term_2 | serviced_rises))
-        want_service_lamp = wire("want_service_lamp", in_service_due)
-        service_changing_over = wire("service_changing_over", self.service_lamp ^ want_service_lamp)
+        want_lamp = wire("want_lamp", in_service_due)
+        service_changing_over = wire("service_changing_over", self.lamp ^ want_lamp)
         service_dwell_over = wire("service_dwell_over", ~service_changing_over)
         go_service_due = wire("go_service_due", in_service_fit & service_dwell_over
             & run_hours_reached_service_hours)
@@ -599,7 +597,7 @@ class BackupSite(Component):
         service_leaving = wire("service_leaving", ~(service_next_state == self.service_state))
         service_may_move = wire("service_may_move", self.tick & service_running & service_dead_timer_at_1
             & ~service_leaving)
-        service_lamp_moves = wire("service_lamp_moves", service_may_move & (self.service_lamp ^ want_service_lamp))
+        lamp_moves = wire("lamp_moves", service_may_move & (self.lamp ^ want_lamp))
         in_loads_vital = wire("in_loads_vital", self.loads_state == loads_vital)
         in_loads_reduced = wire("in_loads_reduced", self.loads_state == loads_reduced)
         in_loads_full = wire("in_loads_full", self.loads_state == loads_full)
@@ -610,32 +608,32 @@ class BackupSite(Component):
         loads_changing_over = wire("loads_changing_over", (self.comfort ^ want_comfort)
             | (self.normal ^ want_normal))
         loads_dwell_over = wire("loads_dwell_over", ~loads_changing_over)
-        supplied = wire("supplied", (self.grid | self.gen) & grid_or_gen_held_for_1_s)
+        supplied = wire("supplied", (self.grid | self.gen) & grid_pin_or_gen_pin_held_for_1_s)
         go_loads_reduced = wire("go_loads_reduced", in_loads_full & loads_dwell_over & ~supplied
             & ~soc_gt_2_times_shed_soc_minus_1)
         go_loads_vital = wire("go_loads_vital", in_loads_reduced & loads_dwell_over & ~supplied
             & ~soc_gt_2_times_last_soc_minus_1)
-        go_loads_reduced_2 = wire("go_loads_reduced_2", in_loads_vital & loads_dwell_over & ~loads_changing_over
-            & loads_state_timer_at_199 & (supplied | soc_gt_2_times_last_soc_plus_9))
         go_loads_full = wire("go_loads_full", in_loads_reduced & loads_dwell_over & ~loads_changing_over
             & loads_state_timer_at_199 & (supplied | soc_gt_2_times_shed_soc_plus_9))
+        go_loads_reduced_2 = wire("go_loads_reduced_2", in_loads_vital & loads_dwell_over & ~loads_changing_over
+            & loads_state_timer_at_199 & (supplied | soc_gt_2_times_last_soc_plus_9))
         loads_next_state = wire("loads_next_state", first_of(
             (loads_halt, loads_vital),
             (~(self.tick & loads_running & sampled), self.loads_state),
             (go_loads_reduced, loads_reduced),
             (go_loads_vital, loads_vital),
-            (go_loads_reduced_2, loads_reduced),
             (go_loads_full, loads_full),
+            (go_loads_reduced_2, loads_reduced),
             otherwise=self.loads_state,
         ), 2)
         loads_leaving = wire("loads_leaving", ~(loads_next_state == self.loads_state))
         loads_may_move = wire("loads_may_move", self.tick & loads_running & loads_dead_timer_at_1 & ~loads_leaving)
         comfort_moves = wire("comfort_moves", loads_may_move & (self.comfort ^ want_comfort))
         normal_moves = wire("normal_moves", loads_may_move & (self.normal ^ want_normal))
-        term_7 = wire("term_7", ((genset_halt | ~(self.tick & genset_running & sampled) | self.stale)
-            | rush_genset_resting) | rush_genset_locked)
-        term_8 = wire("term_8", ((((term_7 | go_genset_locked) | go_genset_glowing) | go_genset_off)
-            | go_genset_warming) | go_genset_cooling)
+        term_7 = wire("term_7", ((genset_halt | ~(self.tick & genset_running & sampled) | self.no_start
+            | self.stalled | self.stale) | rush_genset_resting) | go_genset_glowing)
+        term_8 = wire("term_8", go_genset_cranking
+            & ~((((term_7 | go_genset_off) | go_genset_warming) | go_genset_idling) | go_genset_off_2))
         term_9 = wire("term_9", Mux(exceeds(tries, 2), tries, (tries + 1)[:2]), 2)
         term_10 = wire("term_10", rush_service_fit & ~(service_halt | ~(self.tick & service_running & sampled)))
         run_hours_at_3600000 = wire("run_hours_at_3600000", exceeds(run_hours, 3599999))
@@ -661,7 +659,6 @@ class BackupSite(Component):
             & (good_mains_held_for_reconnect_timer_at_36000 | good_mains_held_for_reconnect_timer_at_reconnect))))
         m.d.sync += auto_gt_0.eq(Mux(self.sample, auto_over_0, auto_gt_0))
         m.d.sync += manual_gt_0.eq(Mux(self.sample, manual_over_0, manual_gt_0))
-        m.d.sync += speed_gt_11.eq(Mux(self.sample, speed_over_11, speed_gt_11))
         m.d.sync += clock_day_gt_0.eq(Mux(self.sample, clock_day_over_0, clock_day_gt_0))
         m.d.sync += clock_minute_gt_1319.eq(Mux(self.sample, clock_minute_over_1319, clock_minute_gt_1319))
         m.d.sync += clock_minute_gt_1439.eq(Mux(self.sample, clock_minute_over_1439, clock_minute_gt_1439))
@@ -670,22 +667,23 @@ class BackupSite(Component):
         m.d.sync += clock_minute_gt_719.eq(Mux(self.sample, clock_minute_over_719, clock_minute_gt_719))
         m.d.sync += clock_minute_gt_739.eq(Mux(self.sample, clock_minute_over_739, clock_minute_gt_739))
         m.d.sync += speed_gt_1.eq(Mux(self.sample, speed_over_1, speed_gt_1))
+        m.d.sync += speed_gt_11.eq(Mux(self.sample, speed_over_11, speed_gt_11))
         m.d.sync += running_held_for_least_run.eq(term
             & (running_held_for_least_run | (self.tick & running_held_for_least_run_timer_at_12000
             & (running_held_for_least_run_timer_at_144000 | running_held_for_least_run_timer_at_least_run))))
         m.d.sync += serviced_gt_0.eq(Mux(self.sample, serviced_over_0, serviced_gt_0))
         m.d.sync += serviced_rises_armed.eq(~serviced_gt_0 & sampled)
         m.d.sync += serviced_rises.eq((serviced_rises | term_2) & ~self.tick)
-        m.d.sync += grid_or_gen_held_for_1_s.eq((self.grid | self.gen)
-            & (grid_or_gen_held_for_1_s | (self.tick & grid_or_gen_held_for_1_s_timer_at_20)))
+        m.d.sync += grid_pin_or_gen_pin_held_for_1_s.eq((self.grid | self.gen)
+            & (grid_pin_or_gen_pin_held_for_1_s | (self.tick & grid_pin_or_gen_pin_held_for_1_s_timer_at_20)))
         m.d.sync += soc_gt_2_times_shed_soc_minus_1.eq(Mux(self.sample, soc_over_2_times_shed_soc_minus_1,
             soc_gt_2_times_shed_soc_minus_1))
+        m.d.sync += soc_gt_2_times_shed_soc_plus_9.eq(Mux(self.sample, soc_over_2_times_shed_soc_plus_9,
+            soc_gt_2_times_shed_soc_plus_9))
         m.d.sync += soc_gt_2_times_last_soc_minus_1.eq(Mux(self.sample, soc_over_2_times_last_soc_minus_1,
             soc_gt_2_times_last_soc_minus_1))
         m.d.sync += soc_gt_2_times_last_soc_plus_9.eq(Mux(self.sample, soc_over_2_times_last_soc_plus_9,
             soc_gt_2_times_last_soc_plus_9))
-        m.d.sync += soc_gt_2_times_shed_soc_plus_9.eq(Mux(self.sample, soc_over_2_times_shed_soc_plus_9,
-            soc_gt_2_times_shed_soc_plus_9))
         m.d.sync += clear_was_low.eq(~self.clear)
         m.d.sync += self.tripped.eq(self.trip | (self.tripped & ~clear_rises))
         m.d.sync += bms_alarm_gt_0.eq(Mux(self.sample, bms_alarm_over_0, bms_alarm_gt_0))
@@ -699,8 +697,9 @@ class BackupSite(Component):
             & (main_xor_aux_and_not_stale_held_for_7_s
             | (self.tick & main_xor_aux_and_not_stale_held_for_7_s_timer_at_140)))
         m.d.sync += self.contact_fault.eq(term_3 | (self.contact_fault & ~clear_rises))
+        m.d.sync += self.no_start.eq((in_genset_off & (exceeds(tries, 2))) | (self.no_start & ~clear_rises))
+        m.d.sync += self.stalled.eq((sampled & term & ~speed_gt_11) | (self.stalled & ~clear_rises))
         m.d.sync += self.stale.eq(~self.sample & sample_timer_at_60)
-        m.d.sync += clear_seen.eq(clear_rises | (clear_seen & ~self.tick))
         m.d.sync += battery_running.eq(~battery_halt & (battery_running | self.tick))
         m.d.sync += self.battery_state.eq(battery_next_state)
         m.d.sync += self.pre.eq(~battery_halt & (self.pre ^ pre_moves))
@@ -715,18 +714,18 @@ class BackupSite(Component):
         m.d.sync += self.fuel.eq(~genset_halt & (self.fuel ^ fuel_moves))
         m.d.sync += self.glow.eq(~genset_halt & (self.glow ^ glow_moves))
         m.d.sync += self.starter.eq(~genset_halt & (self.starter ^ starter_moves))
-        m.d.sync += self.gen_alarm.eq(~genset_halt & (self.gen_alarm ^ gen_alarm_moves))
+        m.d.sync += self.alarm.eq(~genset_halt & (self.alarm ^ alarm_moves))
         m.d.sync += service_running.eq(~service_halt & (service_running | self.tick))
         m.d.sync += self.service_state.eq(service_next_state)
-        m.d.sync += self.service_lamp.eq(~service_halt & (self.service_lamp ^ service_lamp_moves))
+        m.d.sync += self.lamp.eq(~service_halt & (self.lamp ^ lamp_moves))
         m.d.sync += loads_running.eq(~loads_halt & (loads_running | self.tick))
         m.d.sync += self.loads_state.eq(loads_next_state)
         m.d.sync += self.comfort.eq(~loads_halt & (self.comfort ^ comfort_moves))
         m.d.sync += self.normal.eq(~loads_halt & (self.normal ^ normal_moves))
         m.d.sync += tries.eq(first_of(
-            (go_genset_cranking & ~(term_8 | go_genset_off_2), term_9),
-            (go_genset_warming & ~(((term_7 | go_genset_locked) | go_genset_glowing) | go_genset_off), Const(0, 2)),
-            (go_genset_off_2 & ~term_8, Const(0, 2)),
+            (term_8, term_9),
+            (go_genset_warming & ~(term_7 | go_genset_off), Const(0, 2)),
+            (go_genset_off_2 & ~(((term_7 | go_genset_off) | go_genset_warming) | go_genset_idling), Const(0, 2)),
             otherwise=tries,
         ))
         m.d.sync += run_hours_reached_service_hours.eq(~term_10 & run_hours_at_3600000
@@ -757,10 +756,11 @@ class BackupSite(Component):
             (self.tick & ~running_held_for_least_run_timer_at_144000, (running_held_for_least_run_timer + 1)[:18]),
             otherwise=running_held_for_least_run_timer,
         ))
-        m.d.sync += grid_or_gen_held_for_1_s_timer.eq(first_of(
+        m.d.sync += grid_pin_or_gen_pin_held_for_1_s_timer.eq(first_of(
             (~(self.grid | self.gen), Const(0, 5)),
-            (self.tick & ~grid_or_gen_held_for_1_s_timer_at_20, (grid_or_gen_held_for_1_s_timer + 1)[:5]),
-            otherwise=grid_or_gen_held_for_1_s_timer,
+            (self.tick & ~grid_pin_or_gen_pin_held_for_1_s_timer_at_20,
+                (grid_pin_or_gen_pin_held_for_1_s_timer + 1)[:5]),
+            otherwise=grid_pin_or_gen_pin_held_for_1_s_timer,
         ))
         m.d.sync += pre_held_for_precharge_time_timer.eq(first_of(
             (~self.pre, Const(0, 8)),
@@ -795,7 +795,7 @@ class BackupSite(Component):
         ))
         m.d.sync += transfer_dead_timer.eq(first_of(
             (~transfer_group_running | grid_moves | gen_moves | fuel_moves | glow_moves | starter_moves
-                | gen_alarm_moves, Const(0, 1)),
+                | alarm_moves, Const(0, 1)),
             (self.tick & ~transfer_dead_timer_at_1, (transfer_dead_timer + 1)[:1]),
             otherwise=transfer_dead_timer,
         ))

@@ -44,8 +44,8 @@
 //   out  starter          1     switch, 1 is closed (generator_starter)
 //   out  comfort          1     switch, 1 is closed (load)
 //   out  normal           1     switch, 1 is closed (load)
-//   out  gen_alarm        1     switch, 1 is closed (none)
-//   out  service_lamp     1     switch, 1 is closed (none)
+//   out  alarm            1     switch, 1 is closed (none)
+//   out  lamp             1     switch, 1 is closed (none)
 //   out  battery_state    2     see the codes below
 //   out  transfer_state   2     see the codes below
 //   out  genset_state     3     see the codes below
@@ -56,6 +56,8 @@
 //   out  bms_fault        1     latched fault: bms_alarm
 //   out  precharge_fault  1     latched fault: pre held for precharge_time
 //   out  contact_fault    1     latched fault: ((main xor aux) and not stale) held for 7 s
+//   out  no_start         1     latched fault: genset.off and (tries = 3)
+//   out  stalled          1     latched fault: running and not (speed >= 600 rpm)
 //
 //   code  state                word
 //   0     battery.isolated     00000000000  (initial)
@@ -71,7 +73,7 @@
 //   3     genset.resting       00000000000
 //   4     genset.warming       00001000000
 //   5     genset.loaded        00011000000
-//   6     genset.cooling       00001000000
+//   6     genset.idling        00001000000
 //   7     genset.locked        00000000010
 //   0     service.fit          00000000000  (initial)
 //   1     service.due          00000000001
@@ -79,7 +81,7 @@
 //   1     loads.reduced        00000000100
 //   2     loads.full           00000001100
 //
-// A word lists pre, main, grid, gen, fuel, glow, starter, comfort, normal, gen_alarm, service_lamp.
+// A word lists pre, main, grid, gen, fuel, glow, starter, comfort, normal, alarm, lamp.
 
 // verilator lint_off SYMRSVDWORD
 module backup_site (
@@ -129,8 +131,8 @@ module backup_site (
   output wire starter,
   output wire comfort,
   output wire normal,
-  output wire gen_alarm,
-  output wire service_lamp,
+  output wire alarm,
+  output wire lamp,
   output wire [1:0] battery_state,
   output wire [1:0] transfer_state,
   output wire [2:0] genset_state,
@@ -140,7 +142,9 @@ module backup_site (
   output wire stale,
   output wire bms_fault,
   output wire precharge_fault,
-  output wire contact_fault
+  output wire contact_fault,
+  output wire no_start,
+  output wire stalled
 );
 // verilator lint_on SYMRSVDWORD
   localparam [1:0] battery_isolated = 2'd0;
@@ -156,7 +160,7 @@ module backup_site (
   localparam [2:0] genset_resting = 3'd3;
   localparam [2:0] genset_warming = 3'd4;
   localparam [2:0] genset_loaded = 3'd5;
-  localparam [2:0] genset_cooling = 3'd6;
+  localparam [2:0] genset_idling = 3'd6;
   localparam [2:0] genset_locked = 3'd7;
   localparam [0:0] service_fit = 1'd0;
   localparam [0:0] service_due = 1'd1;
@@ -166,8 +170,8 @@ module backup_site (
 
   // What is remembered, besides the outputs.
   wire sampled;  // a sample has come since reset
-  wire low;  // start_soc > soc, until stop_soc <= soc
-  wire critical;  // critical_soc > soc, until 'critical_soc > soc' fails by 10 %
+  wire low;  // soc < start_soc, until soc >= stop_soc
+  wire critical;  // soc < critical_soc, until 'soc < critical_soc' fails by 10 %
   wire enabled_gt_0;  // at the last sample, enabled > 0
   wire aux_gt_0;  // at the last sample, aux > 0
   wire is_10_times_v_link_gt_9_times_v_battery;  // at the last sample, 10 * v_link > 9 * v_battery
@@ -178,7 +182,6 @@ module backup_site (
   wire good_mains_held_for_reconnect;  // good_mains held for reconnect
   wire auto_gt_0;  // at the last sample, auto > 0
   wire manual_gt_0;  // at the last sample, manual > 0
-  wire speed_gt_11;  // at the last sample, speed > 11
   wire clock_day_gt_0;  // at the last sample, clock_day > 0
   wire clock_minute_gt_1319;  // at the last sample, clock_minute > 1319
   wire clock_minute_gt_1439;  // at the last sample, clock_minute > 1439
@@ -187,20 +190,20 @@ module backup_site (
   wire clock_minute_gt_719;  // at the last sample, clock_minute > 719
   wire clock_minute_gt_739;  // at the last sample, clock_minute > 739
   wire speed_gt_1;  // at the last sample, speed > 1
+  wire speed_gt_11;  // at the last sample, speed > 11
   wire running_held_for_least_run;  // running held for least_run
   wire serviced_gt_0;  // at the last sample, serviced > 0
   wire serviced_rises_armed;
   wire serviced_rises;  // serviced rises, since the last tick
-  wire grid_or_gen_held_for_1_s;  // (grid or gen) held for 1 s
+  wire grid_pin_or_gen_pin_held_for_1_s;  // (grid.pin or gen.pin) held for 1 s
   wire soc_gt_2_times_shed_soc_minus_1;  // at the last sample, soc > 2 * shed_soc - 1
+  wire soc_gt_2_times_shed_soc_plus_9;  // at the last sample, soc > 2 * shed_soc + 9
   wire soc_gt_2_times_last_soc_minus_1;  // at the last sample, soc > 2 * last_soc - 1
   wire soc_gt_2_times_last_soc_plus_9;  // at the last sample, soc > 2 * last_soc + 9
-  wire soc_gt_2_times_shed_soc_plus_9;  // at the last sample, soc > 2 * shed_soc + 9
   wire clear_was_low;  // clear was low in the last cycle
   wire bms_alarm_gt_0;  // at the last sample, bms_alarm > 0
   wire pre_held_for_precharge_time;  // pre held for precharge_time
   wire main_xor_aux_and_not_stale_held_for_7_s;  // ((main xor aux) and not stale) held for 7 s
-  wire clear_seen;  // clear has risen since the last tick
   wire battery_running;  // a tick has come since the last reset, trip or opening fault
   wire transfer_group_running;  // a tick has come since the last reset, trip or opening fault
   wire transfer_running;  // a tick has come since the last reset, trip or opening fault
@@ -222,7 +225,7 @@ module backup_site (
   wire [25:0] run_hours_service_hours;  // service_hours, in ticks of run_hours
   reg [15:0] good_mains_held_for_reconnect_timer;  // times good_mains held for reconnect
   reg [17:0] running_held_for_least_run_timer;  // times running held for least_run
-  reg [4:0] grid_or_gen_held_for_1_s_timer;  // times (grid or gen) held for 1 s
+  reg [4:0] grid_pin_or_gen_pin_held_for_1_s_timer;  // times (grid.pin or gen.pin) held for 1 s
   reg [7:0] pre_held_for_precharge_time_timer;  // times pre held for precharge_time
   reg [7:0] main_xor_aux_and_not_stale_held_for_7_s_timer;  // times ((main xor aux) and not stale) held for 7 s
   reg [5:0] sample_timer;  // time since the last sample
@@ -274,7 +277,7 @@ module backup_site (
   // verilator lint_on UNUSED
   wire good_mains_held_for_reconnect_timer_at_36000 = good_mains_held_for_reconnect_timer == 16'd36000;
   wire running_held_for_least_run_timer_at_144000 = running_held_for_least_run_timer == 18'd144000;
-  wire grid_or_gen_held_for_1_s_timer_at_20 = grid_or_gen_held_for_1_s_timer == 5'd20;
+  wire grid_pin_or_gen_pin_held_for_1_s_timer_at_20 = grid_pin_or_gen_pin_held_for_1_s_timer == 5'd20;
   wire pre_held_for_precharge_time_timer_at_200 = pre_held_for_precharge_time_timer == 8'd200;
   wire main_xor_aux_and_not_stale_held_for_7_s_timer_at_140 = main_xor_aux_and_not_stale_held_for_7_s_timer == 8'd140;
   wire sample_timer_at_60 = sample_timer == 6'd60;
@@ -313,7 +316,6 @@ module backup_site (
   wire good_mains_held_for_reconnect_timer_at_reconnect = good_mains_held_for_reconnect_timer >= good_mains_held_for_reconnect_timer_reconnect;
   wire auto_over_0 = auto;  // auto > 0
   wire manual_over_0 = manual;  // manual > 0
-  wire speed_over_11 = (|speed[6:4]) | (speed[3] & speed[2]);  // speed > 11
   wire clock_day_over_0 = |clock_day;  // clock_day > 0
   // clock_minute > 1319
   wire clock_minute_over_1319 = clock_minute[10]
@@ -332,10 +334,11 @@ module backup_site (
   wire clock_minute_over_739 = clock_minute[10]
       | (clock_minute[9] & (clock_minute[8] | ((&clock_minute[7:5]) & (|clock_minute[4:2]))));
   wire speed_over_1 = |speed[6:1];  // speed > 1
+  wire speed_over_11 = (|speed[6:4]) | (speed[3] & speed[2]);  // speed > 11
   wire in_genset_warming = genset_state == genset_warming;
   wire in_genset_loaded = genset_state == genset_loaded;
-  wire in_genset_cooling = genset_state == genset_cooling;
-  wire term = in_genset_warming | in_genset_loaded | in_genset_cooling;
+  wire in_genset_idling = genset_state == genset_idling;
+  wire term = in_genset_warming | in_genset_loaded | in_genset_idling;
   wire running_held_for_least_run_timer_at_12000 = (|running_held_for_least_run_timer[17:14])
       | (running_held_for_least_run_timer[13]
       & (running_held_for_least_run_timer[12]
@@ -346,19 +349,20 @@ module backup_site (
   wire serviced_over_0 = serviced;  // serviced > 0
   wire term_2 = serviced_gt_0 & sampled & serviced_rises_armed;
   wire soc_over_2_times_shed_soc_minus_1 = ~soc_minus_2_times_shed_soc[8];  // soc > 2 * shed_soc - 1
+  // soc > 2 * shed_soc + 9
+  wire soc_over_2_times_shed_soc_plus_9 = ~soc_minus_2_times_shed_soc[8]
+      & ((|soc_minus_2_times_shed_soc[7:4]) | (soc_minus_2_times_shed_soc[3] & (|soc_minus_2_times_shed_soc[2:1])));
   wire soc_over_2_times_last_soc_minus_1 = ~soc_minus_2_times_last_soc[8];  // soc > 2 * last_soc - 1
   // soc > 2 * last_soc + 9
   wire soc_over_2_times_last_soc_plus_9 = ~soc_minus_2_times_last_soc[8]
       & ((|soc_minus_2_times_last_soc[7:4]) | (soc_minus_2_times_last_soc[3] & (|soc_minus_2_times_last_soc[2:1])));
-  // soc > 2 * shed_soc + 9
-  wire soc_over_2_times_shed_soc_plus_9 = ~soc_minus_2_times_shed_soc[8]
-      & ((|soc_minus_2_times_shed_soc[7:4]) | (soc_minus_2_times_shed_soc[3] & (|soc_minus_2_times_shed_soc[2:1])));
   wire clear_rises = clear & clear_was_low;
   wire bms_alarm_over_0 = bms_alarm;  // bms_alarm > 0
   wire pre_held_for_precharge_time_timer_at_40 = (|pre_held_for_precharge_time_timer[7:6])
       | (pre_held_for_precharge_time_timer[5] & (|pre_held_for_precharge_time_timer[4:3]));
   wire pre_held_for_precharge_time_timer_at_precharge_time = pre_held_for_precharge_time_timer >= pre_held_for_precharge_time_timer_precharge_time;
   wire term_3 = (main ^ aux_gt_0) & ~stale & sampled & main_xor_aux_and_not_stale_held_for_7_s;
+  wire in_genset_off = genset_state == genset_off;
   wire battery_halt = trip | tripped | (sampled & bms_alarm_gt_0) | bms_fault | (pre & pre_held_for_precharge_time)
       | precharge_fault | term_3 | contact_fault;
   wire in_battery_isolated = battery_state == battery_isolated;
@@ -414,31 +418,28 @@ module backup_site (
   wire genset_halt = term_4;
   wire in_genset_glowing = genset_state == genset_glowing;
   wire in_genset_cranking = genset_state == genset_cranking;
-  wire term_5 = in_genset_glowing | in_genset_cranking | in_genset_warming | in_genset_loaded | in_genset_cooling;
+  wire term_5 = in_genset_glowing | in_genset_cranking | in_genset_warming | in_genset_loaded | in_genset_idling;
   wire rush_genset_resting = term_5 & ~auto_gt_0 & ~manual_gt_0;
-  wire rush_genset_locked = term & ~speed_gt_11;
-  wire in_genset_off = genset_state == genset_off;
   wire want_fuel = term_5;
   wire want_glow = in_genset_glowing;
   wire want_starter = in_genset_cranking;
   wire in_genset_locked = genset_state == genset_locked;
-  wire want_gen_alarm = in_genset_locked;
+  wire want_alarm = in_genset_locked;
   wire genset_changing_over = (gen ^ want_gen) | (fuel ^ want_fuel) | (glow ^ want_glow) | (starter ^ want_starter)
-      | (gen_alarm ^ want_gen_alarm);
+      | (alarm ^ want_alarm);
   wire genset_dwell_over = ~genset_changing_over;
-  wire go_genset_locked = in_genset_off & genset_dwell_over & (tries[1] & tries[0]);
   wire battery_fault = bms_fault | precharge_fault | contact_fault;
   wire term_6 = low & ~((clock_day_gt_0 & clock_minute_gt_1319 & ~clock_minute_gt_1439)
       | (clock_day_gt_0 & ~clock_minute_gt_419));
   wire needed = in_transfer_island & (critical | battery_fault | term_6);
   wire wanted = manual_gt_0 | (auto_gt_0 & (needed
       | (clock_day_gt_6 & clock_minute_gt_719 & ~clock_minute_gt_739)));
-  wire go_genset_glowing = in_genset_off & genset_dwell_over & wanted & ~speed_gt_1;
+  wire go_genset_glowing = in_genset_off & genset_dwell_over & wanted & ~speed_gt_1 & ~(tries[1] & tries[0]);
   wire go_genset_off = in_genset_glowing & genset_dwell_over & (~wanted | speed_gt_1);
   wire go_genset_warming = in_genset_cranking & genset_dwell_over & speed_gt_11;
-  wire go_genset_cooling = in_genset_loaded & genset_dwell_over
+  wire go_genset_idling = in_genset_loaded & genset_dwell_over
       & (~in_transfer_island | (~wanted & term & running_held_for_least_run));
-  wire go_genset_off_2 = in_genset_locked & genset_dwell_over & clear_seen;
+  wire go_genset_off_2 = in_genset_locked & genset_dwell_over;
   wire genset_state_timer_at_39 = (|genset_state_timer[12:6])
       | (genset_state_timer[5] & ((|genset_state_timer[4:3])
       | ((&genset_state_timer[2:1]) & genset_state_timer[0])));
@@ -463,16 +464,13 @@ module backup_site (
   wire genset_state_timer_at_99 = (|genset_state_timer[12:7])
       | ((&genset_state_timer[6:5]) & ((|genset_state_timer[4:2])
       | (genset_state_timer[1] & genset_state_timer[0])));
-  wire go_genset_loaded = in_genset_cooling & genset_dwell_over & ~genset_changing_over & genset_state_timer_at_99
+  wire go_genset_loaded = in_genset_idling & genset_dwell_over & ~genset_changing_over & genset_state_timer_at_99
       & wanted & in_transfer_island;
   wire genset_state_timer_at_199 = (|genset_state_timer[12:8])
       | ((&genset_state_timer[7:6]) & ((|genset_state_timer[5:3])
       | ((&genset_state_timer[2:1]) & genset_state_timer[0])));
   wire genset_state_timer_at_warm_up = genset_state_timer >= genset_state_timer_warm_up;
-  wire go_genset_loaded_2 = in_genset_warming & genset_dwell_over & ~genset_changing_over
-      & genset_state_timer_at_199 & (genset_state_timer_at_5999 | genset_state_timer_at_warm_up) & wanted
-      & in_transfer_island;
-  wire go_genset_cooling_2 = in_genset_warming & genset_dwell_over & ~genset_changing_over
+  wire go_genset_idling_2 = in_genset_warming & genset_dwell_over & ~genset_changing_over
       & genset_state_timer_at_199 & (genset_state_timer_at_5999 | genset_state_timer_at_warm_up);
   wire in_genset_resting = genset_state == genset_resting;
   wire go_genset_off_3 = in_genset_resting & genset_dwell_over & ~genset_changing_over & genset_state_timer_at_299;
@@ -482,26 +480,25 @@ module backup_site (
       | (genset_state_timer[5] & (genset_state_timer[4]
       | ((&genset_state_timer[3:1]) & genset_state_timer[0])))))));
   wire genset_state_timer_at_cool_down = genset_state_timer >= genset_state_timer_cool_down;
-  wire go_genset_off_4 = in_genset_cooling & genset_dwell_over & ~genset_changing_over & genset_state_timer_at_1199
+  wire go_genset_off_4 = in_genset_idling & genset_dwell_over & ~genset_changing_over & genset_state_timer_at_1199
       & (genset_state_timer_at_5999 | genset_state_timer_at_cool_down) & ~wanted & term
       & running_held_for_least_run;
   wire [2:0] genset_next_state =
+      (no_start & (tick | genset_halt)) ? genset_locked :
+      (stalled & (tick | genset_halt)) ? genset_locked :
       (stale & (tick | genset_halt)) ? genset_resting :
       genset_halt ? genset_off :
-      (~(tick & genset_running & sampled) | stale) ? genset_state :
+      (~(tick & genset_running & sampled) | no_start | stalled | stale) ? genset_state :
       rush_genset_resting ? genset_resting :
-      rush_genset_locked ? genset_locked :
-      go_genset_locked ? genset_locked :
       go_genset_glowing ? genset_glowing :
       go_genset_off ? genset_off :
       go_genset_warming ? genset_warming :
-      go_genset_cooling ? genset_cooling :
+      go_genset_idling ? genset_idling :
       go_genset_off_2 ? genset_off :
       go_genset_cranking ? genset_cranking :
       go_genset_resting ? genset_resting :
       go_genset_loaded ? genset_loaded :
-      go_genset_loaded_2 ? genset_loaded :
-      go_genset_cooling_2 ? genset_cooling :
+      go_genset_idling_2 ? genset_idling :
       go_genset_off_3 ? genset_off :
       go_genset_off_4 ? genset_off :
       genset_state;
@@ -518,13 +515,13 @@ module backup_site (
   wire fuel_moves = genset_may_move & (fuel ^ want_fuel);
   wire glow_moves = genset_may_move & (glow ^ want_glow);
   wire starter_moves = genset_may_move & (starter ^ want_starter);
-  wire gen_alarm_moves = genset_may_move & (gen_alarm ^ want_gen_alarm);
+  wire alarm_moves = genset_may_move & (alarm ^ want_alarm);
   wire service_halt = trip | tripped;
   wire in_service_fit = service_state == service_fit;
   wire in_service_due = service_state == service_due;
   wire rush_service_fit = (in_service_fit | in_service_due) & (term_2 | serviced_rises);
-  wire want_service_lamp = in_service_due;
-  wire service_changing_over = service_lamp ^ want_service_lamp;
+  wire want_lamp = in_service_due;
+  wire service_changing_over = lamp ^ want_lamp;
   wire service_dwell_over = ~service_changing_over;
   wire go_service_due = in_service_fit & service_dwell_over & run_hours_reached_service_hours;
   wire service_next_state =
@@ -535,7 +532,7 @@ module backup_site (
       service_state;
   wire service_leaving = ~(service_next_state == service_state);
   wire service_may_move = tick & service_running & service_dead_timer_at_1 & ~service_leaving;
-  wire service_lamp_moves = service_may_move & (service_lamp ^ want_service_lamp);
+  wire lamp_moves = service_may_move & (lamp ^ want_lamp);
   wire in_loads_vital = loads_state == loads_vital;
   wire in_loads_reduced = loads_state == loads_reduced;
   wire in_loads_full = loads_state == loads_full;
@@ -545,29 +542,29 @@ module backup_site (
   wire want_normal = in_loads_reduced | in_loads_full;
   wire loads_changing_over = (comfort ^ want_comfort) | (normal ^ want_normal);
   wire loads_dwell_over = ~loads_changing_over;
-  wire supplied = (grid | gen) & grid_or_gen_held_for_1_s;
+  wire supplied = (grid | gen) & grid_pin_or_gen_pin_held_for_1_s;
   wire go_loads_reduced = in_loads_full & loads_dwell_over & ~supplied & ~soc_gt_2_times_shed_soc_minus_1;
   wire go_loads_vital = in_loads_reduced & loads_dwell_over & ~supplied & ~soc_gt_2_times_last_soc_minus_1;
-  wire go_loads_reduced_2 = in_loads_vital & loads_dwell_over & ~loads_changing_over & loads_state_timer_at_199
-      & (supplied | soc_gt_2_times_last_soc_plus_9);
   wire go_loads_full = in_loads_reduced & loads_dwell_over & ~loads_changing_over & loads_state_timer_at_199
       & (supplied | soc_gt_2_times_shed_soc_plus_9);
+  wire go_loads_reduced_2 = in_loads_vital & loads_dwell_over & ~loads_changing_over & loads_state_timer_at_199
+      & (supplied | soc_gt_2_times_last_soc_plus_9);
   wire [1:0] loads_next_state =
       loads_halt ? loads_vital :
       ~(tick & loads_running & sampled) ? loads_state :
       go_loads_reduced ? loads_reduced :
       go_loads_vital ? loads_vital :
-      go_loads_reduced_2 ? loads_reduced :
       go_loads_full ? loads_full :
+      go_loads_reduced_2 ? loads_reduced :
       loads_state;
   wire loads_leaving = ~(loads_next_state == loads_state);
   wire loads_may_move = tick & loads_running & loads_dead_timer_at_1 & ~loads_leaving;
   wire comfort_moves = loads_may_move & (comfort ^ want_comfort);
   wire normal_moves = loads_may_move & (normal ^ want_normal);
-  wire term_7 = ((genset_halt | ~(tick & genset_running & sampled) | stale) | rush_genset_resting)
-      | rush_genset_locked;
-  wire term_8 = ((((term_7 | go_genset_locked) | go_genset_glowing) | go_genset_off) | go_genset_warming)
-      | go_genset_cooling;
+  wire term_7 = ((genset_halt | ~(tick & genset_running & sampled) | no_start | stalled | stale)
+      | rush_genset_resting) | go_genset_glowing;
+  wire term_8 = go_genset_cranking & ~((((term_7 | go_genset_off) | go_genset_warming) | go_genset_idling)
+      | go_genset_off_2);
   wire [1:0] term_9 = (tries[1] & tries[0]) ? tries : (tries + 2'd1);
   wire term_10 = rush_service_fit & ~(service_halt | ~(tick & service_running & sampled));
   wire run_hours_at_3600000 = (|run_hours[25:22])
@@ -596,7 +593,6 @@ module backup_site (
       & (good_mains_held_for_reconnect_timer_at_36000 | good_mains_held_for_reconnect_timer_at_reconnect)));
   wire auto_gt_0_next = sample ? auto_over_0 : auto_gt_0;
   wire manual_gt_0_next = sample ? manual_over_0 : manual_gt_0;
-  wire speed_gt_11_next = sample ? speed_over_11 : speed_gt_11;
   wire clock_day_gt_0_next = sample ? clock_day_over_0 : clock_day_gt_0;
   wire clock_minute_gt_1319_next = sample ? clock_minute_over_1319 : clock_minute_gt_1319;
   wire clock_minute_gt_1439_next = sample ? clock_minute_over_1439 : clock_minute_gt_1439;
@@ -605,22 +601,23 @@ module backup_site (
   wire clock_minute_gt_719_next = sample ? clock_minute_over_719 : clock_minute_gt_719;
   wire clock_minute_gt_739_next = sample ? clock_minute_over_739 : clock_minute_gt_739;
   wire speed_gt_1_next = sample ? speed_over_1 : speed_gt_1;
+  wire speed_gt_11_next = sample ? speed_over_11 : speed_gt_11;
   wire running_held_for_least_run_next = term
       & (running_held_for_least_run | (tick & running_held_for_least_run_timer_at_12000
       & (running_held_for_least_run_timer_at_144000 | running_held_for_least_run_timer_at_least_run)));
   wire serviced_gt_0_next = sample ? serviced_over_0 : serviced_gt_0;
   wire serviced_rises_armed_next = ~serviced_gt_0 & sampled;
   wire serviced_rises_next = (serviced_rises | term_2) & ~tick;
-  wire grid_or_gen_held_for_1_s_next = (grid | gen)
-      & (grid_or_gen_held_for_1_s | (tick & grid_or_gen_held_for_1_s_timer_at_20));
+  wire grid_pin_or_gen_pin_held_for_1_s_next = (grid | gen)
+      & (grid_pin_or_gen_pin_held_for_1_s | (tick & grid_pin_or_gen_pin_held_for_1_s_timer_at_20));
   wire soc_gt_2_times_shed_soc_minus_1_next = sample
       ? soc_over_2_times_shed_soc_minus_1 : soc_gt_2_times_shed_soc_minus_1;
+  wire soc_gt_2_times_shed_soc_plus_9_next = sample
+      ? soc_over_2_times_shed_soc_plus_9 : soc_gt_2_times_shed_soc_plus_9;
   wire soc_gt_2_times_last_soc_minus_1_next = sample
       ? soc_over_2_times_last_soc_minus_1 : soc_gt_2_times_last_soc_minus_1;
   wire soc_gt_2_times_last_soc_plus_9_next = sample
       ? soc_over_2_times_last_soc_plus_9 : soc_gt_2_times_last_soc_plus_9;
-  wire soc_gt_2_times_shed_soc_plus_9_next = sample
-      ? soc_over_2_times_shed_soc_plus_9 : soc_gt_2_times_shed_soc_plus_9;
   wire clear_was_low_next = ~clear;
   wire tripped_next = trip | (tripped & ~clear_rises);
   wire bms_alarm_gt_0_next = sample ? bms_alarm_over_0 : bms_alarm_gt_0;
@@ -632,8 +629,9 @@ module backup_site (
   wire main_xor_aux_and_not_stale_held_for_7_s_next = (main ^ aux_gt_0) & ~stale & sampled
       & (main_xor_aux_and_not_stale_held_for_7_s | (tick & main_xor_aux_and_not_stale_held_for_7_s_timer_at_140));
   wire contact_fault_next = term_3 | (contact_fault & ~clear_rises);
+  wire no_start_next = (in_genset_off & (tries[1] & tries[0])) | (no_start & ~clear_rises);
+  wire stalled_next = (sampled & term & ~speed_gt_11) | (stalled & ~clear_rises);
   wire stale_next = ~sample & sample_timer_at_60;
-  wire clear_seen_next = clear_rises | (clear_seen & ~tick);
   wire battery_running_next = ~battery_halt & (battery_running | tick);
   wire [1:0] battery_state_next = battery_next_state;
   wire pre_next = ~battery_halt & (pre ^ pre_moves);
@@ -648,18 +646,18 @@ module backup_site (
   wire fuel_next = ~genset_halt & (fuel ^ fuel_moves);
   wire glow_next = ~genset_halt & (glow ^ glow_moves);
   wire starter_next = ~genset_halt & (starter ^ starter_moves);
-  wire gen_alarm_next = ~genset_halt & (gen_alarm ^ gen_alarm_moves);
+  wire alarm_next = ~genset_halt & (alarm ^ alarm_moves);
   wire service_running_next = ~service_halt & (service_running | tick);
   wire service_state_next = service_next_state;
-  wire service_lamp_next = ~service_halt & (service_lamp ^ service_lamp_moves);
+  wire lamp_next = ~service_halt & (lamp ^ lamp_moves);
   wire loads_running_next = ~loads_halt & (loads_running | tick);
   wire [1:0] loads_state_next = loads_next_state;
   wire comfort_next = ~loads_halt & (comfort ^ comfort_moves);
   wire normal_next = ~loads_halt & (normal ^ normal_moves);
   wire [1:0] tries_next =
-      (go_genset_cranking & ~(term_8 | go_genset_off_2)) ? term_9 :
-      (go_genset_warming & ~(((term_7 | go_genset_locked) | go_genset_glowing) | go_genset_off)) ? 2'd0 :
-      (go_genset_off_2 & ~term_8) ? 2'd0 :
+      term_8 ? term_9 :
+      (go_genset_warming & ~(term_7 | go_genset_off)) ? 2'd0 :
+      (go_genset_off_2 & ~(((term_7 | go_genset_off) | go_genset_warming) | go_genset_idling)) ? 2'd0 :
       tries;
   wire run_hours_reached_service_hours_next = ~term_10 & run_hours_at_3600000
       & (run_hours_at_36000000 | run_hours_at_service_hours);
@@ -685,11 +683,11 @@ module backup_site (
       ~term ? 18'd0 :
       (tick & ~running_held_for_least_run_timer_at_144000) ? (running_held_for_least_run_timer + 18'd1) :
       running_held_for_least_run_timer;
-  wire [4:0] grid_or_gen_held_for_1_s_timer_next =
+  wire [4:0] grid_pin_or_gen_pin_held_for_1_s_timer_next =
       rst ? 5'd0 :
       ~(grid | gen) ? 5'd0 :
-      (tick & ~grid_or_gen_held_for_1_s_timer_at_20) ? (grid_or_gen_held_for_1_s_timer + 5'd1) :
-      grid_or_gen_held_for_1_s_timer;
+      (tick & ~grid_pin_or_gen_pin_held_for_1_s_timer_at_20) ? (grid_pin_or_gen_pin_held_for_1_s_timer + 5'd1) :
+      grid_pin_or_gen_pin_held_for_1_s_timer;
   wire [7:0] pre_held_for_precharge_time_timer_next =
       rst ? 8'd0 :
       ~pre ? 8'd0 :
@@ -723,7 +721,7 @@ module backup_site (
       genset_state_timer;
   wire transfer_dead_timer_next =
       rst ? 1'b0 :
-      (~transfer_group_running | grid_moves | gen_moves | fuel_moves | glow_moves | starter_moves | gen_alarm_moves)
+      (~transfer_group_running | grid_moves | gen_moves | fuel_moves | glow_moves | starter_moves | alarm_moves)
           ? 1'b0 :
       (tick & ~transfer_dead_timer_at_1) ? (transfer_dead_timer + 1'b1) :
       transfer_dead_timer;
@@ -749,50 +747,50 @@ module backup_site (
       run_hours;
 
   // These flip-flops share one vector, which Icarus runs far faster than one register each.
-  localparam [184:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+  localparam [185:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0,
-      3'd0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0,
+      1'b0, 3'd0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0,
       16'd36000, 18'd144000, 8'd200, 10'd599, 9'd299, 13'd5999, 13'd5999, 26'd36000000};
-  reg [184:0] flops;
+  reg [185:0] flops;
   assign {sampled, low, critical, enabled_gt_0, aux_gt_0, is_10_times_v_link_gt_9_times_v_battery, v_battery_gt_60,
       current_gt_4, current_gt_minus_5, mains_gt_0, good_mains_held_for_reconnect, auto_gt_0, manual_gt_0,
-      speed_gt_11, clock_day_gt_0, clock_minute_gt_1319, clock_minute_gt_1439, clock_minute_gt_419, clock_day_gt_6,
-      clock_minute_gt_719, clock_minute_gt_739, speed_gt_1, running_held_for_least_run, serviced_gt_0,
-      serviced_rises_armed, serviced_rises, grid_or_gen_held_for_1_s, soc_gt_2_times_shed_soc_minus_1,
-      soc_gt_2_times_last_soc_minus_1, soc_gt_2_times_last_soc_plus_9, soc_gt_2_times_shed_soc_plus_9,
+      clock_day_gt_0, clock_minute_gt_1319, clock_minute_gt_1439, clock_minute_gt_419, clock_day_gt_6,
+      clock_minute_gt_719, clock_minute_gt_739, speed_gt_1, speed_gt_11, running_held_for_least_run, serviced_gt_0,
+      serviced_rises_armed, serviced_rises, grid_pin_or_gen_pin_held_for_1_s, soc_gt_2_times_shed_soc_minus_1,
+      soc_gt_2_times_shed_soc_plus_9, soc_gt_2_times_last_soc_minus_1, soc_gt_2_times_last_soc_plus_9,
       clear_was_low, tripped, bms_alarm_gt_0, bms_fault, pre_held_for_precharge_time, precharge_fault,
-      main_xor_aux_and_not_stale_held_for_7_s, contact_fault, stale, clear_seen, battery_running, battery_state,
-      pre, main, transfer_group_running, transfer_running, transfer_state, genset_running, genset_state, grid, gen,
-      fuel, glow, starter, gen_alarm, service_running, service_state, service_lamp, loads_running, loads_state,
-      comfort, normal, tries, run_hours_reached_service_hours, awake, good_mains_held_for_reconnect_timer_reconnect,
-      running_held_for_least_run_timer_least_run, pre_held_for_precharge_time_timer_precharge_time,
-      genset_state_timer_glow_time, genset_state_timer_crank_time, genset_state_timer_warm_up,
-      genset_state_timer_cool_down, run_hours_service_hours} = flops;
-  wire [184:0] flops_next = rst ? flops_at_reset : {sampled_next, low_next, critical_next, enabled_gt_0_next,
+      main_xor_aux_and_not_stale_held_for_7_s, contact_fault, no_start, stalled, stale, battery_running,
+      battery_state, pre, main, transfer_group_running, transfer_running, transfer_state, genset_running,
+      genset_state, grid, gen, fuel, glow, starter, alarm, service_running, service_state, lamp, loads_running,
+      loads_state, comfort, normal, tries, run_hours_reached_service_hours, awake,
+      good_mains_held_for_reconnect_timer_reconnect, running_held_for_least_run_timer_least_run,
+      pre_held_for_precharge_time_timer_precharge_time, genset_state_timer_glow_time, genset_state_timer_crank_time,
+      genset_state_timer_warm_up, genset_state_timer_cool_down, run_hours_service_hours} = flops;
+  wire [185:0] flops_next = rst ? flops_at_reset : {sampled_next, low_next, critical_next, enabled_gt_0_next,
       aux_gt_0_next, is_10_times_v_link_gt_9_times_v_battery_next, v_battery_gt_60_next, current_gt_4_next,
       current_gt_minus_5_next, mains_gt_0_next, good_mains_held_for_reconnect_next, auto_gt_0_next,
-      manual_gt_0_next, speed_gt_11_next, clock_day_gt_0_next, clock_minute_gt_1319_next, clock_minute_gt_1439_next,
+      manual_gt_0_next, clock_day_gt_0_next, clock_minute_gt_1319_next, clock_minute_gt_1439_next,
       clock_minute_gt_419_next, clock_day_gt_6_next, clock_minute_gt_719_next, clock_minute_gt_739_next,
-      speed_gt_1_next, running_held_for_least_run_next, serviced_gt_0_next, serviced_rises_armed_next,
-      serviced_rises_next, grid_or_gen_held_for_1_s_next, soc_gt_2_times_shed_soc_minus_1_next,
-      soc_gt_2_times_last_soc_minus_1_next, soc_gt_2_times_last_soc_plus_9_next,
-      soc_gt_2_times_shed_soc_plus_9_next, clear_was_low_next, tripped_next, bms_alarm_gt_0_next, bms_fault_next,
-      pre_held_for_precharge_time_next, precharge_fault_next, main_xor_aux_and_not_stale_held_for_7_s_next,
-      contact_fault_next, stale_next, clear_seen_next, battery_running_next, battery_state_next, pre_next,
-      main_next, transfer_group_running_next, transfer_running_next, transfer_state_next, genset_running_next,
-      genset_state_next, grid_next, gen_next, fuel_next, glow_next, starter_next, gen_alarm_next,
-      service_running_next, service_state_next, service_lamp_next, loads_running_next, loads_state_next,
-      comfort_next, normal_next, tries_next, run_hours_reached_service_hours_next, awake_next,
-      good_mains_held_for_reconnect_timer_reconnect_next, running_held_for_least_run_timer_least_run_next,
-      pre_held_for_precharge_time_timer_precharge_time_next, genset_state_timer_glow_time_next,
-      genset_state_timer_crank_time_next, genset_state_timer_warm_up_next, genset_state_timer_cool_down_next,
-      run_hours_service_hours_next};
+      speed_gt_1_next, speed_gt_11_next, running_held_for_least_run_next, serviced_gt_0_next,
+      serviced_rises_armed_next, serviced_rises_next, grid_pin_or_gen_pin_held_for_1_s_next,
+      soc_gt_2_times_shed_soc_minus_1_next, soc_gt_2_times_shed_soc_plus_9_next,
+      soc_gt_2_times_last_soc_minus_1_next, soc_gt_2_times_last_soc_plus_9_next, clear_was_low_next, tripped_next,
+      bms_alarm_gt_0_next, bms_fault_next, pre_held_for_precharge_time_next, precharge_fault_next,
+      main_xor_aux_and_not_stale_held_for_7_s_next, contact_fault_next, no_start_next, stalled_next, stale_next,
+      battery_running_next, battery_state_next, pre_next, main_next, transfer_group_running_next,
+      transfer_running_next, transfer_state_next, genset_running_next, genset_state_next, grid_next, gen_next,
+      fuel_next, glow_next, starter_next, alarm_next, service_running_next, service_state_next, lamp_next,
+      loads_running_next, loads_state_next, comfort_next, normal_next, tries_next,
+      run_hours_reached_service_hours_next, awake_next, good_mains_held_for_reconnect_timer_reconnect_next,
+      running_held_for_least_run_timer_least_run_next, pre_held_for_precharge_time_timer_precharge_time_next,
+      genset_state_timer_glow_time_next, genset_state_timer_crank_time_next, genset_state_timer_warm_up_next,
+      genset_state_timer_cool_down_next, run_hours_service_hours_next};
 
   initial flops = flops_at_reset;
   initial good_mains_held_for_reconnect_timer = 16'd0;
   initial running_held_for_least_run_timer = 18'd0;
-  initial grid_or_gen_held_for_1_s_timer = 5'd0;
+  initial grid_pin_or_gen_pin_held_for_1_s_timer = 5'd0;
   initial pre_held_for_precharge_time_timer = 8'd0;
   initial main_xor_aux_and_not_stale_held_for_7_s_timer = 8'd0;
   initial sample_timer = 6'd0;
@@ -808,7 +806,7 @@ module backup_site (
     flops <= flops_next;
     good_mains_held_for_reconnect_timer <= good_mains_held_for_reconnect_timer_next;
     running_held_for_least_run_timer <= running_held_for_least_run_timer_next;
-    grid_or_gen_held_for_1_s_timer <= grid_or_gen_held_for_1_s_timer_next;
+    grid_pin_or_gen_pin_held_for_1_s_timer <= grid_pin_or_gen_pin_held_for_1_s_timer_next;
     pre_held_for_precharge_time_timer <= pre_held_for_precharge_time_timer_next;
     main_xor_aux_and_not_stale_held_for_7_s_timer <= main_xor_aux_and_not_stale_held_for_7_s_timer_next;
     sample_timer <= sample_timer_next;

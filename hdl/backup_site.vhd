@@ -44,8 +44,8 @@
 --   out  starter          1     switch, 1 is closed (generator_starter)
 --   out  comfort          1     switch, 1 is closed (load)
 --   out  normal           1     switch, 1 is closed (load)
---   out  gen_alarm        1     switch, 1 is closed (none)
---   out  service_lamp     1     switch, 1 is closed (none)
+--   out  alarm            1     switch, 1 is closed (none)
+--   out  lamp             1     switch, 1 is closed (none)
 --   out  battery_state    2     see the codes below
 --   out  transfer_state   2     see the codes below
 --   out  genset_state     3     see the codes below
@@ -56,6 +56,8 @@
 --   out  bms_fault        1     latched fault: bms_alarm
 --   out  precharge_fault  1     latched fault: pre held for precharge_time
 --   out  contact_fault    1     latched fault: ((main xor aux) and not stale) held for 7 s
+--   out  no_start         1     latched fault: genset.off and (tries = 3)
+--   out  stalled          1     latched fault: running and not (speed >= 600 rpm)
 --
 --   code  state                word
 --   0     battery.isolated     00000000000  (initial)
@@ -71,7 +73,7 @@
 --   3     genset.resting       00000000000
 --   4     genset.warming       00001000000
 --   5     genset.loaded        00011000000
---   6     genset.cooling       00001000000
+--   6     genset.idling        00001000000
 --   7     genset.locked        00000000010
 --   0     service.fit          00000000000  (initial)
 --   1     service.due          00000000001
@@ -79,7 +81,7 @@
 --   1     loads.reduced        00000000100
 --   2     loads.full           00000001100
 --
--- A word lists pre, main, grid, gen, fuel, glow, starter, comfort, normal, gen_alarm, service_lamp.
+-- A word lists pre, main, grid, gen, fuel, glow, starter, comfort, normal, alarm, lamp.
 
 library ieee;
 use ieee.std_logic_1164.all;
@@ -129,8 +131,8 @@ entity backup_site is
     starter         : out std_logic;
     comfort         : out std_logic;
     normal          : out std_logic;
-    gen_alarm       : out std_logic;
-    service_lamp    : out std_logic;
+    alarm           : out std_logic;
+    lamp            : out std_logic;
     battery_state   : out std_logic_vector(1 downto 0);
     transfer_state  : out std_logic_vector(1 downto 0);
     genset_state    : out std_logic_vector(2 downto 0);
@@ -140,7 +142,9 @@ entity backup_site is
     stale           : out std_logic;
     bms_fault       : out std_logic;
     precharge_fault : out std_logic;
-    contact_fault   : out std_logic
+    contact_fault   : out std_logic;
+    no_start        : out std_logic;
+    stalled         : out std_logic
   );
 end entity;
 
@@ -158,7 +162,7 @@ architecture rtl of backup_site is
   constant genset_resting : unsigned(2 downto 0) := "011";
   constant genset_warming : unsigned(2 downto 0) := "100";
   constant genset_loaded : unsigned(2 downto 0) := "101";
-  constant genset_cooling : unsigned(2 downto 0) := "110";
+  constant genset_idling : unsigned(2 downto 0) := "110";
   constant genset_locked : unsigned(2 downto 0) := "111";
   constant service_fit : unsigned(0 downto 0) := "0";
   constant service_due : unsigned(0 downto 0) := "1";
@@ -167,8 +171,8 @@ architecture rtl of backup_site is
   constant loads_full : unsigned(1 downto 0) := "10";
 
   signal sampled : boolean := false;  -- a sample has come since reset
-  signal low : boolean := false;  -- start_soc > soc, until stop_soc <= soc
-  signal critical : boolean := false;  -- critical_soc > soc, until 'critical_soc > soc' fails by 10 %
+  signal low : boolean := false;  -- soc < start_soc, until soc >= stop_soc
+  signal critical : boolean := false;  -- soc < critical_soc, until 'soc < critical_soc' fails by 10 %
   signal enabled_gt_0 : boolean := false;  -- at the last sample, enabled > 0
   signal aux_gt_0 : boolean := false;  -- at the last sample, aux > 0
   signal is_10_times_v_link_gt_9_times_v_battery : boolean := false;  -- at the last sample, 10 * v_link > 9 * v_battery
@@ -179,7 +183,6 @@ architecture rtl of backup_site is
   signal good_mains_held_for_reconnect : boolean := false;  -- good_mains held for reconnect
   signal auto_gt_0 : boolean := false;  -- at the last sample, auto > 0
   signal manual_gt_0 : boolean := false;  -- at the last sample, manual > 0
-  signal speed_gt_11 : boolean := false;  -- at the last sample, speed > 11
   signal clock_day_gt_0 : boolean := false;  -- at the last sample, clock_day > 0
   signal clock_minute_gt_1319 : boolean := false;  -- at the last sample, clock_minute > 1319
   signal clock_minute_gt_1439 : boolean := false;  -- at the last sample, clock_minute > 1439
@@ -188,15 +191,16 @@ architecture rtl of backup_site is
   signal clock_minute_gt_719 : boolean := false;  -- at the last sample, clock_minute > 719
   signal clock_minute_gt_739 : boolean := false;  -- at the last sample, clock_minute > 739
   signal speed_gt_1 : boolean := false;  -- at the last sample, speed > 1
+  signal speed_gt_11 : boolean := false;  -- at the last sample, speed > 11
   signal running_held_for_least_run : boolean := false;  -- running held for least_run
   signal serviced_gt_0 : boolean := false;  -- at the last sample, serviced > 0
   signal serviced_rises_armed : boolean := false;
   signal serviced_rises : boolean := false;  -- serviced rises, since the last tick
-  signal grid_or_gen_held_for_1_s : boolean := false;  -- (grid or gen) held for 1 s
+  signal grid_pin_or_gen_pin_held_for_1_s : boolean := false;  -- (grid.pin or gen.pin) held for 1 s
   signal soc_gt_2_times_shed_soc_minus_1 : boolean := false;  -- at the last sample, soc > 2 * shed_soc - 1
+  signal soc_gt_2_times_shed_soc_plus_9 : boolean := false;  -- at the last sample, soc > 2 * shed_soc + 9
   signal soc_gt_2_times_last_soc_minus_1 : boolean := false;  -- at the last sample, soc > 2 * last_soc - 1
   signal soc_gt_2_times_last_soc_plus_9 : boolean := false;  -- at the last sample, soc > 2 * last_soc + 9
-  signal soc_gt_2_times_shed_soc_plus_9 : boolean := false;  -- at the last sample, soc > 2 * shed_soc + 9
   signal clear_was_low : boolean := false;  -- clear was low in the last cycle
   signal tripped_q : boolean := false;  -- a trip is latched
   signal bms_alarm_gt_0 : boolean := false;  -- at the last sample, bms_alarm > 0
@@ -205,8 +209,9 @@ architecture rtl of backup_site is
   signal precharge_fault_q : boolean := false;  -- latched fault: pre held for precharge_time
   signal main_xor_aux_and_not_stale_held_for_7_s : boolean := false;  -- ((main xor aux) and not stale) held for 7 s
   signal contact_fault_q : boolean := false;  -- latched fault: ((main xor aux) and not stale) held for 7 s
+  signal no_start_q : boolean := false;  -- latched fault: genset.off and (tries = 3)
+  signal stalled_q : boolean := false;  -- latched fault: running and not (speed >= 600 rpm)
   signal stale_q : boolean := false;  -- no sample for 3 s
-  signal clear_seen : boolean := false;  -- clear has risen since the last tick
   signal battery_running : boolean := false;  -- a tick has come since the last reset, trip or opening fault
   signal battery_state_q : unsigned(1 downto 0) := battery_isolated;
   signal pre_q : boolean := false;
@@ -221,10 +226,10 @@ architecture rtl of backup_site is
   signal fuel_q : boolean := false;
   signal glow_q : boolean := false;
   signal starter_q : boolean := false;
-  signal gen_alarm_q : boolean := false;
+  signal alarm_q : boolean := false;
   signal service_running : boolean := false;  -- a tick has come since the last reset, trip or opening fault
   signal service_state_q : unsigned(0 downto 0) := service_fit;
-  signal service_lamp_q : boolean := false;
+  signal lamp_q : boolean := false;
   signal loads_running : boolean := false;  -- a tick has come since the last reset, trip or opening fault
   signal loads_state_q : unsigned(1 downto 0) := loads_vital;
   signal comfort_q : boolean := false;
@@ -242,7 +247,7 @@ architecture rtl of backup_site is
   signal run_hours_service_hours : unsigned(25 downto 0) := "10001001010101000100000000";  -- service_hours, in ticks of run_hours
   signal good_mains_held_for_reconnect_timer : unsigned(15 downto 0) := (others => '0');  -- times good_mains held for reconnect
   signal running_held_for_least_run_timer : unsigned(17 downto 0) := (others => '0');  -- times running held for least_run
-  signal grid_or_gen_held_for_1_s_timer : unsigned(4 downto 0) := (others => '0');  -- times (grid or gen) held for 1 s
+  signal grid_pin_or_gen_pin_held_for_1_s_timer : unsigned(4 downto 0) := (others => '0');  -- times (grid.pin or gen.pin) held for 1 s
   signal pre_held_for_precharge_time_timer : unsigned(7 downto 0) := (others => '0');  -- times pre held for precharge_time
   signal main_xor_aux_and_not_stale_held_for_7_s_timer : unsigned(7 downto 0) := (others => '0');  -- times ((main xor aux) and not stale) held for 7 s
   signal sample_timer : unsigned(5 downto 0) := (others => '0');  -- time since the last sample
@@ -270,7 +275,7 @@ architecture rtl of backup_site is
   signal from_service_hours : signed(26 downto 0) := (others => '0');
   signal good_mains_held_for_reconnect_timer_at_36000 : boolean;
   signal running_held_for_least_run_timer_at_144000 : boolean;
-  signal grid_or_gen_held_for_1_s_timer_at_20 : boolean;
+  signal grid_pin_or_gen_pin_held_for_1_s_timer_at_20 : boolean;
   signal pre_held_for_precharge_time_timer_at_200 : boolean;
   signal main_xor_aux_and_not_stale_held_for_7_s_timer_at_140 : boolean;
   signal sample_timer_at_60 : boolean;
@@ -297,7 +302,6 @@ architecture rtl of backup_site is
   signal good_mains_held_for_reconnect_timer_at_reconnect : boolean;
   signal auto_over_0 : boolean;  -- auto > 0
   signal manual_over_0 : boolean;  -- manual > 0
-  signal speed_over_11 : boolean;  -- speed > 11
   signal clock_day_over_0 : boolean;  -- clock_day > 0
   signal clock_minute_over_1319 : boolean;  -- clock_minute > 1319
   signal clock_minute_over_1439 : boolean;  -- clock_minute > 1439
@@ -306,23 +310,25 @@ architecture rtl of backup_site is
   signal clock_minute_over_719 : boolean;  -- clock_minute > 719
   signal clock_minute_over_739 : boolean;  -- clock_minute > 739
   signal speed_over_1 : boolean;  -- speed > 1
+  signal speed_over_11 : boolean;  -- speed > 11
   signal in_genset_warming : boolean;
   signal in_genset_loaded : boolean;
-  signal in_genset_cooling : boolean;
+  signal in_genset_idling : boolean;
   signal term : boolean;
   signal running_held_for_least_run_timer_at_12000 : boolean;
   signal running_held_for_least_run_timer_at_least_run : boolean;
   signal serviced_over_0 : boolean;  -- serviced > 0
   signal term_2 : boolean;
   signal soc_over_2_times_shed_soc_minus_1 : boolean;  -- soc > 2 * shed_soc - 1
+  signal soc_over_2_times_shed_soc_plus_9 : boolean;  -- soc > 2 * shed_soc + 9
   signal soc_over_2_times_last_soc_minus_1 : boolean;  -- soc > 2 * last_soc - 1
   signal soc_over_2_times_last_soc_plus_9 : boolean;  -- soc > 2 * last_soc + 9
-  signal soc_over_2_times_shed_soc_plus_9 : boolean;  -- soc > 2 * shed_soc + 9
   signal clear_rises : boolean;
   signal bms_alarm_over_0 : boolean;  -- bms_alarm > 0
   signal pre_held_for_precharge_time_timer_at_40 : boolean;
   signal pre_held_for_precharge_time_timer_at_precharge_time : boolean;
   signal term_3 : boolean;
+  signal in_genset_off : boolean;
   signal battery_halt : boolean;
   signal in_battery_isolated : boolean;
   signal in_battery_precharging : boolean;
@@ -363,16 +369,13 @@ architecture rtl of backup_site is
   signal in_genset_cranking : boolean;
   signal term_5 : boolean;
   signal rush_genset_resting : boolean;
-  signal rush_genset_locked : boolean;
-  signal in_genset_off : boolean;
   signal want_fuel : boolean;
   signal want_glow : boolean;
   signal want_starter : boolean;
   signal in_genset_locked : boolean;
-  signal want_gen_alarm : boolean;
+  signal want_alarm : boolean;
   signal genset_changing_over : boolean;
   signal genset_dwell_over : boolean;
-  signal go_genset_locked : boolean;
   signal battery_fault : boolean;
   signal term_6 : boolean;
   signal needed : boolean;
@@ -380,7 +383,7 @@ architecture rtl of backup_site is
   signal go_genset_glowing : boolean;
   signal go_genset_off : boolean;
   signal go_genset_warming : boolean;
-  signal go_genset_cooling : boolean;
+  signal go_genset_idling : boolean;
   signal go_genset_off_2 : boolean;
   signal genset_state_timer_at_39 : boolean;
   signal genset_state_timer_at_599 : boolean;
@@ -394,8 +397,7 @@ architecture rtl of backup_site is
   signal go_genset_loaded : boolean;
   signal genset_state_timer_at_199 : boolean;
   signal genset_state_timer_at_warm_up : boolean;
-  signal go_genset_loaded_2 : boolean;
-  signal go_genset_cooling_2 : boolean;
+  signal go_genset_idling_2 : boolean;
   signal in_genset_resting : boolean;
   signal go_genset_off_3 : boolean;
   signal genset_state_timer_at_1199 : boolean;
@@ -413,19 +415,19 @@ architecture rtl of backup_site is
   signal fuel_moves : boolean;
   signal glow_moves : boolean;
   signal starter_moves : boolean;
-  signal gen_alarm_moves : boolean;
+  signal alarm_moves : boolean;
   signal service_halt : boolean;
   signal in_service_fit : boolean;
   signal in_service_due : boolean;
   signal rush_service_fit : boolean;
-  signal want_service_lamp : boolean;
+  signal want_lamp : boolean;
   signal service_changing_over : boolean;
   signal service_dwell_over : boolean;
   signal go_service_due : boolean;
   signal service_next_state : unsigned(0 downto 0) := (others => '0');
   signal service_leaving : boolean;
   signal service_may_move : boolean;
-  signal service_lamp_moves : boolean;
+  signal lamp_moves : boolean;
   signal in_loads_vital : boolean;
   signal in_loads_reduced : boolean;
   signal in_loads_full : boolean;
@@ -438,8 +440,8 @@ architecture rtl of backup_site is
   signal supplied : boolean;
   signal go_loads_reduced : boolean;
   signal go_loads_vital : boolean;
-  signal go_loads_reduced_2 : boolean;
   signal go_loads_full : boolean;
+  signal go_loads_reduced_2 : boolean;
   signal loads_next_state : unsigned(1 downto 0) := (others => '0');
   signal loads_leaving : boolean;
   signal loads_may_move : boolean;
@@ -463,8 +465,8 @@ begin
   starter <= '1' when starter_q else '0';
   comfort <= '1' when comfort_q else '0';
   normal <= '1' when normal_q else '0';
-  gen_alarm <= '1' when gen_alarm_q else '0';
-  service_lamp <= '1' when service_lamp_q else '0';
+  alarm <= '1' when alarm_q else '0';
+  lamp <= '1' when lamp_q else '0';
   battery_state <= std_logic_vector(battery_state_q);
   transfer_state <= std_logic_vector(transfer_state_q);
   genset_state <= std_logic_vector(genset_state_q);
@@ -475,6 +477,8 @@ begin
   bms_fault <= '1' when bms_fault_q else '0';
   precharge_fault <= '1' when precharge_fault_q else '0';
   contact_fault <= '1' when contact_fault_q else '0';
+  no_start <= '1' when no_start_q else '0';
+  stalled <= '1' when stalled_q else '0';
 
   soc_minus_2_times_critical_soc <= signed(resize(unsigned(soc), 9))
       - signed(resize(unsigned(signed(resize(unsigned(critical_soc), 9)) * to_signed(2, 3)), 9));
@@ -505,7 +509,7 @@ begin
       23)), 27));
   good_mains_held_for_reconnect_timer_at_36000 <= good_mains_held_for_reconnect_timer = 36000;
   running_held_for_least_run_timer_at_144000 <= running_held_for_least_run_timer = 144000;
-  grid_or_gen_held_for_1_s_timer_at_20 <= grid_or_gen_held_for_1_s_timer = 20;
+  grid_pin_or_gen_pin_held_for_1_s_timer_at_20 <= grid_pin_or_gen_pin_held_for_1_s_timer = 20;
   pre_held_for_precharge_time_timer_at_200 <= pre_held_for_precharge_time_timer = 200;
   main_xor_aux_and_not_stale_held_for_7_s_timer_at_140 <= main_xor_aux_and_not_stale_held_for_7_s_timer = 140;
   sample_timer_at_60 <= sample_timer = 60;
@@ -532,7 +536,6 @@ begin
   good_mains_held_for_reconnect_timer_at_reconnect <= good_mains_held_for_reconnect_timer >= good_mains_held_for_reconnect_timer_reconnect;
   auto_over_0 <= unsigned'(0 => auto) > 0;
   manual_over_0 <= unsigned'(0 => manual) > 0;
-  speed_over_11 <= unsigned(speed) > 11;
   clock_day_over_0 <= unsigned(clock_day) > 0;
   clock_minute_over_1319 <= unsigned(clock_minute) > 1319;
   clock_minute_over_1439 <= unsigned(clock_minute) > 1439;
@@ -541,23 +544,25 @@ begin
   clock_minute_over_719 <= unsigned(clock_minute) > 719;
   clock_minute_over_739 <= unsigned(clock_minute) > 739;
   speed_over_1 <= unsigned(speed) > 1;
+  speed_over_11 <= unsigned(speed) > 11;
   in_genset_warming <= genset_state_q = genset_warming;
   in_genset_loaded <= genset_state_q = genset_loaded;
-  in_genset_cooling <= genset_state_q = genset_cooling;
-  term <= in_genset_warming or in_genset_loaded or in_genset_cooling;
+  in_genset_idling <= genset_state_q = genset_idling;
+  term <= in_genset_warming or in_genset_loaded or in_genset_idling;
   running_held_for_least_run_timer_at_12000 <= running_held_for_least_run_timer >= 12000;
   running_held_for_least_run_timer_at_least_run <= running_held_for_least_run_timer >= running_held_for_least_run_timer_least_run;
   serviced_over_0 <= unsigned'(0 => serviced) > 0;
   term_2 <= serviced_gt_0 and sampled and serviced_rises_armed;
   soc_over_2_times_shed_soc_minus_1 <= soc_minus_2_times_shed_soc > -1;
+  soc_over_2_times_shed_soc_plus_9 <= soc_minus_2_times_shed_soc > 9;
   soc_over_2_times_last_soc_minus_1 <= soc_minus_2_times_last_soc > -1;
   soc_over_2_times_last_soc_plus_9 <= soc_minus_2_times_last_soc > 9;
-  soc_over_2_times_shed_soc_plus_9 <= soc_minus_2_times_shed_soc > 9;
   clear_rises <= clear = '1' and clear_was_low;
   bms_alarm_over_0 <= unsigned'(0 => bms_alarm) > 0;
   pre_held_for_precharge_time_timer_at_40 <= pre_held_for_precharge_time_timer >= 40;
   pre_held_for_precharge_time_timer_at_precharge_time <= pre_held_for_precharge_time_timer >= pre_held_for_precharge_time_timer_precharge_time;
   term_3 <= (main_q xor aux_gt_0) and not stale_q and sampled and main_xor_aux_and_not_stale_held_for_7_s;
+  in_genset_off <= genset_state_q = genset_off;
   battery_halt <= trip = '1' or tripped_q or (sampled and bms_alarm_gt_0) or bms_fault_q
       or (pre_q and pre_held_for_precharge_time) or precharge_fault_q or term_3 or contact_fault_q;
   in_battery_isolated <= battery_state_q = battery_isolated;
@@ -613,31 +618,28 @@ begin
   genset_halt <= term_4;
   in_genset_glowing <= genset_state_q = genset_glowing;
   in_genset_cranking <= genset_state_q = genset_cranking;
-  term_5 <= in_genset_glowing or in_genset_cranking or in_genset_warming or in_genset_loaded or in_genset_cooling;
+  term_5 <= in_genset_glowing or in_genset_cranking or in_genset_warming or in_genset_loaded or in_genset_idling;
   rush_genset_resting <= term_5 and not auto_gt_0 and not manual_gt_0;
-  rush_genset_locked <= term and not speed_gt_11;
-  in_genset_off <= genset_state_q = genset_off;
   want_fuel <= term_5;
   want_glow <= in_genset_glowing;
   want_starter <= in_genset_cranking;
   in_genset_locked <= genset_state_q = genset_locked;
-  want_gen_alarm <= in_genset_locked;
+  want_alarm <= in_genset_locked;
   genset_changing_over <= (gen_q xor want_gen) or (fuel_q xor want_fuel) or (glow_q xor want_glow)
-      or (starter_q xor want_starter) or (gen_alarm_q xor want_gen_alarm);
+      or (starter_q xor want_starter) or (alarm_q xor want_alarm);
   genset_dwell_over <= not genset_changing_over;
-  go_genset_locked <= in_genset_off and genset_dwell_over and (tries > 2);
   battery_fault <= bms_fault_q or precharge_fault_q or contact_fault_q;
   term_6 <= low and not ((clock_day_gt_0 and clock_minute_gt_1319 and not clock_minute_gt_1439)
       or (clock_day_gt_0 and not clock_minute_gt_419));
   needed <= in_transfer_island and (critical or battery_fault or term_6);
   wanted <= manual_gt_0 or (auto_gt_0 and (needed
       or (clock_day_gt_6 and clock_minute_gt_719 and not clock_minute_gt_739)));
-  go_genset_glowing <= in_genset_off and genset_dwell_over and wanted and not speed_gt_1;
+  go_genset_glowing <= in_genset_off and genset_dwell_over and wanted and not speed_gt_1 and not (tries > 2);
   go_genset_off <= in_genset_glowing and genset_dwell_over and (not wanted or speed_gt_1);
   go_genset_warming <= in_genset_cranking and genset_dwell_over and speed_gt_11;
-  go_genset_cooling <= in_genset_loaded and genset_dwell_over
+  go_genset_idling <= in_genset_loaded and genset_dwell_over
       and (not in_transfer_island or (not wanted and term and running_held_for_least_run));
-  go_genset_off_2 <= in_genset_locked and genset_dwell_over and clear_seen;
+  go_genset_off_2 <= in_genset_locked and genset_dwell_over;
   genset_state_timer_at_39 <= genset_state_timer >= 39;
   genset_state_timer_at_599 <= genset_state_timer >= 599;
   genset_state_timer_at_glow_time <= genset_state_timer >= genset_state_timer_glow_time;
@@ -649,40 +651,36 @@ begin
   go_genset_resting <= in_genset_cranking and genset_dwell_over and not genset_changing_over
       and genset_state_timer_at_79 and (genset_state_timer_at_299 or genset_state_timer_at_crank_time);
   genset_state_timer_at_99 <= genset_state_timer >= 99;
-  go_genset_loaded <= in_genset_cooling and genset_dwell_over and not genset_changing_over
+  go_genset_loaded <= in_genset_idling and genset_dwell_over and not genset_changing_over
       and genset_state_timer_at_99 and wanted and in_transfer_island;
   genset_state_timer_at_199 <= genset_state_timer >= 199;
   genset_state_timer_at_warm_up <= genset_state_timer >= genset_state_timer_warm_up;
-  go_genset_loaded_2 <= in_genset_warming and genset_dwell_over and not genset_changing_over
-      and genset_state_timer_at_199 and (genset_state_timer_at_5999 or genset_state_timer_at_warm_up) and wanted
-      and in_transfer_island;
-  go_genset_cooling_2 <= in_genset_warming and genset_dwell_over and not genset_changing_over
+  go_genset_idling_2 <= in_genset_warming and genset_dwell_over and not genset_changing_over
       and genset_state_timer_at_199 and (genset_state_timer_at_5999 or genset_state_timer_at_warm_up);
   in_genset_resting <= genset_state_q = genset_resting;
   go_genset_off_3 <= in_genset_resting and genset_dwell_over and not genset_changing_over
       and genset_state_timer_at_299;
   genset_state_timer_at_1199 <= genset_state_timer >= 1199;
   genset_state_timer_at_cool_down <= genset_state_timer >= genset_state_timer_cool_down;
-  go_genset_off_4 <= in_genset_cooling and genset_dwell_over and not genset_changing_over
+  go_genset_off_4 <= in_genset_idling and genset_dwell_over and not genset_changing_over
       and genset_state_timer_at_1199 and (genset_state_timer_at_5999 or genset_state_timer_at_cool_down)
       and not wanted and term and running_held_for_least_run;
   genset_next_state <=
+    genset_locked when no_start_q and (tick = '1' or genset_halt) else
+    genset_locked when stalled_q and (tick = '1' or genset_halt) else
     genset_resting when stale_q and (tick = '1' or genset_halt) else
     genset_off when genset_halt else
-    genset_state_q when not (tick = '1' and genset_running and sampled) or stale_q else
+    genset_state_q when not (tick = '1' and genset_running and sampled) or no_start_q or stalled_q or stale_q else
     genset_resting when rush_genset_resting else
-    genset_locked when rush_genset_locked else
-    genset_locked when go_genset_locked else
     genset_glowing when go_genset_glowing else
     genset_off when go_genset_off else
     genset_warming when go_genset_warming else
-    genset_cooling when go_genset_cooling else
+    genset_idling when go_genset_idling else
     genset_off when go_genset_off_2 else
     genset_cranking when go_genset_cranking else
     genset_resting when go_genset_resting else
     genset_loaded when go_genset_loaded else
-    genset_loaded when go_genset_loaded_2 else
-    genset_cooling when go_genset_cooling_2 else
+    genset_idling when go_genset_idling_2 else
     genset_off when go_genset_off_3 else
     genset_off when go_genset_off_4 else
     genset_state_q;
@@ -699,13 +697,13 @@ begin
   fuel_moves <= genset_may_move and (fuel_q xor want_fuel);
   glow_moves <= genset_may_move and (glow_q xor want_glow);
   starter_moves <= genset_may_move and (starter_q xor want_starter);
-  gen_alarm_moves <= genset_may_move and (gen_alarm_q xor want_gen_alarm);
+  alarm_moves <= genset_may_move and (alarm_q xor want_alarm);
   service_halt <= trip = '1' or tripped_q;
   in_service_fit <= service_state_q = service_fit;
   in_service_due <= service_state_q = service_due;
   rush_service_fit <= (in_service_fit or in_service_due) and (term_2 or serviced_rises);
-  want_service_lamp <= in_service_due;
-  service_changing_over <= service_lamp_q xor want_service_lamp;
+  want_lamp <= in_service_due;
+  service_changing_over <= lamp_q xor want_lamp;
   service_dwell_over <= not service_changing_over;
   go_service_due <= in_service_fit and service_dwell_over and run_hours_reached_service_hours;
   service_next_state <=
@@ -716,7 +714,7 @@ begin
     service_state_q;
   service_leaving <= not (service_next_state = service_state_q);
   service_may_move <= tick = '1' and service_running and service_dead_timer_at_1 and not service_leaving;
-  service_lamp_moves <= service_may_move and (service_lamp_q xor want_service_lamp);
+  lamp_moves <= service_may_move and (lamp_q xor want_lamp);
   in_loads_vital <= loads_state_q = loads_vital;
   in_loads_reduced <= loads_state_q = loads_reduced;
   in_loads_full <= loads_state_q = loads_full;
@@ -726,29 +724,29 @@ begin
   want_normal <= in_loads_reduced or in_loads_full;
   loads_changing_over <= (comfort_q xor want_comfort) or (normal_q xor want_normal);
   loads_dwell_over <= not loads_changing_over;
-  supplied <= (grid_q or gen_q) and grid_or_gen_held_for_1_s;
+  supplied <= (grid_q or gen_q) and grid_pin_or_gen_pin_held_for_1_s;
   go_loads_reduced <= in_loads_full and loads_dwell_over and not supplied and not soc_gt_2_times_shed_soc_minus_1;
   go_loads_vital <= in_loads_reduced and loads_dwell_over and not supplied and not soc_gt_2_times_last_soc_minus_1;
-  go_loads_reduced_2 <= in_loads_vital and loads_dwell_over and not loads_changing_over and loads_state_timer_at_199
-      and (supplied or soc_gt_2_times_last_soc_plus_9);
   go_loads_full <= in_loads_reduced and loads_dwell_over and not loads_changing_over and loads_state_timer_at_199
       and (supplied or soc_gt_2_times_shed_soc_plus_9);
+  go_loads_reduced_2 <= in_loads_vital and loads_dwell_over and not loads_changing_over and loads_state_timer_at_199
+      and (supplied or soc_gt_2_times_last_soc_plus_9);
   loads_next_state <=
     loads_vital when loads_halt else
     loads_state_q when not (tick = '1' and loads_running and sampled) else
     loads_reduced when go_loads_reduced else
     loads_vital when go_loads_vital else
-    loads_reduced when go_loads_reduced_2 else
     loads_full when go_loads_full else
+    loads_reduced when go_loads_reduced_2 else
     loads_state_q;
   loads_leaving <= not (loads_next_state = loads_state_q);
   loads_may_move <= tick = '1' and loads_running and loads_dead_timer_at_1 and not loads_leaving;
   comfort_moves <= loads_may_move and (comfort_q xor want_comfort);
   normal_moves <= loads_may_move and (normal_q xor want_normal);
-  term_7 <= ((genset_halt or not (tick = '1' and genset_running and sampled) or stale_q) or rush_genset_resting)
-      or rush_genset_locked;
-  term_8 <= ((((term_7 or go_genset_locked) or go_genset_glowing) or go_genset_off) or go_genset_warming)
-      or go_genset_cooling;
+  term_7 <= ((genset_halt or not (tick = '1' and genset_running and sampled) or no_start_q or stalled_q or stale_q)
+      or rush_genset_resting) or go_genset_glowing;
+  term_8 <= go_genset_cranking and not ((((term_7 or go_genset_off) or go_genset_warming) or go_genset_idling)
+      or go_genset_off_2);
   term_9 <=
     tries when tries > 2 else
     tries + 1;
@@ -774,7 +772,6 @@ begin
         good_mains_held_for_reconnect <= false;
         auto_gt_0 <= false;
         manual_gt_0 <= false;
-        speed_gt_11 <= false;
         clock_day_gt_0 <= false;
         clock_minute_gt_1319 <= false;
         clock_minute_gt_1439 <= false;
@@ -783,15 +780,16 @@ begin
         clock_minute_gt_719 <= false;
         clock_minute_gt_739 <= false;
         speed_gt_1 <= false;
+        speed_gt_11 <= false;
         running_held_for_least_run <= false;
         serviced_gt_0 <= false;
         serviced_rises_armed <= false;
         serviced_rises <= false;
-        grid_or_gen_held_for_1_s <= false;
+        grid_pin_or_gen_pin_held_for_1_s <= false;
         soc_gt_2_times_shed_soc_minus_1 <= false;
+        soc_gt_2_times_shed_soc_plus_9 <= false;
         soc_gt_2_times_last_soc_minus_1 <= false;
         soc_gt_2_times_last_soc_plus_9 <= false;
-        soc_gt_2_times_shed_soc_plus_9 <= false;
         clear_was_low <= false;
         tripped_q <= false;
         bms_alarm_gt_0 <= false;
@@ -800,8 +798,9 @@ begin
         precharge_fault_q <= false;
         main_xor_aux_and_not_stale_held_for_7_s <= false;
         contact_fault_q <= false;
+        no_start_q <= false;
+        stalled_q <= false;
         stale_q <= false;
-        clear_seen <= false;
         battery_running <= false;
         battery_state_q <= battery_isolated;
         pre_q <= false;
@@ -816,10 +815,10 @@ begin
         fuel_q <= false;
         glow_q <= false;
         starter_q <= false;
-        gen_alarm_q <= false;
+        alarm_q <= false;
         service_running <= false;
         service_state_q <= service_fit;
-        service_lamp_q <= false;
+        lamp_q <= false;
         loads_running <= false;
         loads_state_q <= loads_vital;
         comfort_q <= false;
@@ -837,7 +836,7 @@ begin
         run_hours_service_hours <= "10001001010101000100000000";
         good_mains_held_for_reconnect_timer <= (others => '0');
         running_held_for_least_run_timer <= (others => '0');
-        grid_or_gen_held_for_1_s_timer <= (others => '0');
+        grid_pin_or_gen_pin_held_for_1_s_timer <= (others => '0');
         pre_held_for_precharge_time_timer <= (others => '0');
         main_xor_aux_and_not_stale_held_for_7_s_timer <= (others => '0');
         sample_timer <= (others => '0');
@@ -890,9 +889,6 @@ begin
           manual_gt_0 <= manual_over_0;
         end if;
         if sample = '1' then
-          speed_gt_11 <= speed_over_11;
-        end if;
-        if sample = '1' then
           clock_day_gt_0 <= clock_day_over_0;
         end if;
         if sample = '1' then
@@ -916,6 +912,9 @@ begin
         if sample = '1' then
           speed_gt_1 <= speed_over_1;
         end if;
+        if sample = '1' then
+          speed_gt_11 <= speed_over_11;
+        end if;
         running_held_for_least_run <= term and (running_held_for_least_run
             or (tick = '1' and running_held_for_least_run_timer_at_12000
             and (running_held_for_least_run_timer_at_144000 or running_held_for_least_run_timer_at_least_run)));
@@ -924,19 +923,19 @@ begin
         end if;
         serviced_rises_armed <= not serviced_gt_0 and sampled;
         serviced_rises <= (serviced_rises or term_2) and tick = '0';
-        grid_or_gen_held_for_1_s <= (grid_q or gen_q)
-            and (grid_or_gen_held_for_1_s or (tick = '1' and grid_or_gen_held_for_1_s_timer_at_20));
+        grid_pin_or_gen_pin_held_for_1_s <= (grid_q or gen_q)
+            and (grid_pin_or_gen_pin_held_for_1_s or (tick = '1' and grid_pin_or_gen_pin_held_for_1_s_timer_at_20));
         if sample = '1' then
           soc_gt_2_times_shed_soc_minus_1 <= soc_over_2_times_shed_soc_minus_1;
+        end if;
+        if sample = '1' then
+          soc_gt_2_times_shed_soc_plus_9 <= soc_over_2_times_shed_soc_plus_9;
         end if;
         if sample = '1' then
           soc_gt_2_times_last_soc_minus_1 <= soc_over_2_times_last_soc_minus_1;
         end if;
         if sample = '1' then
           soc_gt_2_times_last_soc_plus_9 <= soc_over_2_times_last_soc_plus_9;
-        end if;
-        if sample = '1' then
-          soc_gt_2_times_shed_soc_plus_9 <= soc_over_2_times_shed_soc_plus_9;
         end if;
         clear_was_low <= clear = '0';
         tripped_q <= trip = '1' or (tripped_q and not clear_rises);
@@ -952,8 +951,9 @@ begin
             and (main_xor_aux_and_not_stale_held_for_7_s
             or (tick = '1' and main_xor_aux_and_not_stale_held_for_7_s_timer_at_140));
         contact_fault_q <= term_3 or (contact_fault_q and not clear_rises);
+        no_start_q <= (in_genset_off and (tries > 2)) or (no_start_q and not clear_rises);
+        stalled_q <= (sampled and term and not speed_gt_11) or (stalled_q and not clear_rises);
         stale_q <= sample = '0' and sample_timer_at_60;
-        clear_seen <= clear_rises or (clear_seen and tick = '0');
         battery_running <= not battery_halt and (battery_running or tick = '1');
         battery_state_q <= battery_next_state;
         pre_q <= not battery_halt and (pre_q xor pre_moves);
@@ -968,19 +968,19 @@ begin
         fuel_q <= not genset_halt and (fuel_q xor fuel_moves);
         glow_q <= not genset_halt and (glow_q xor glow_moves);
         starter_q <= not genset_halt and (starter_q xor starter_moves);
-        gen_alarm_q <= not genset_halt and (gen_alarm_q xor gen_alarm_moves);
+        alarm_q <= not genset_halt and (alarm_q xor alarm_moves);
         service_running <= not service_halt and (service_running or tick = '1');
         service_state_q <= service_next_state;
-        service_lamp_q <= not service_halt and (service_lamp_q xor service_lamp_moves);
+        lamp_q <= not service_halt and (lamp_q xor lamp_moves);
         loads_running <= not loads_halt and (loads_running or tick = '1');
         loads_state_q <= loads_next_state;
         comfort_q <= not loads_halt and (comfort_q xor comfort_moves);
         normal_q <= not loads_halt and (normal_q xor normal_moves);
-        if go_genset_cranking and not (term_8 or go_genset_off_2) then
+        if term_8 then
           tries <= term_9;
-        elsif go_genset_warming and not (((term_7 or go_genset_locked) or go_genset_glowing) or go_genset_off) then
+        elsif go_genset_warming and not (term_7 or go_genset_off) then
           tries <= "00";
-        elsif go_genset_off_2 and not term_8 then
+        elsif go_genset_off_2 and not (((term_7 or go_genset_off) or go_genset_warming) or go_genset_idling) then
           tries <= "00";
         end if;
         run_hours_reached_service_hours <= not term_10 and run_hours_at_3600000
@@ -1019,9 +1019,9 @@ begin
           running_held_for_least_run_timer <= running_held_for_least_run_timer + 1;
         end if;
         if not (grid_q or gen_q) then
-          grid_or_gen_held_for_1_s_timer <= "00000";
-        elsif tick = '1' and not grid_or_gen_held_for_1_s_timer_at_20 then
-          grid_or_gen_held_for_1_s_timer <= grid_or_gen_held_for_1_s_timer + 1;
+          grid_pin_or_gen_pin_held_for_1_s_timer <= "00000";
+        elsif tick = '1' and not grid_pin_or_gen_pin_held_for_1_s_timer_at_20 then
+          grid_pin_or_gen_pin_held_for_1_s_timer <= grid_pin_or_gen_pin_held_for_1_s_timer + 1;
         end if;
         if not pre_q then
           pre_held_for_precharge_time_timer <= "00000000";
@@ -1054,7 +1054,7 @@ begin
           genset_state_timer <= genset_state_timer + 1;
         end if;
         if not transfer_group_running or grid_moves or gen_moves or fuel_moves or glow_moves or starter_moves
-            or gen_alarm_moves then
+            or alarm_moves then
           transfer_dead_timer <= "0";
         elsif tick = '1' and not transfer_dead_timer_at_1 then
           transfer_dead_timer <= transfer_dead_timer + 1;

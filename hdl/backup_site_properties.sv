@@ -32,10 +32,10 @@ module backup_site_monitor (
   input  wire comfort_after,
   input  wire normal,
   input  wire normal_after,
-  input  wire gen_alarm,
-  input  wire gen_alarm_after,
-  input  wire service_lamp,
-  input  wire service_lamp_after,
+  input  wire alarm,
+  input  wire alarm_after,
+  input  wire lamp,
+  input  wire lamp_after,
   input  wire [1:0] battery_state,
   input  wire [1:0] battery_state_after,
   input  wire [1:0] transfer_state,
@@ -58,6 +58,10 @@ module backup_site_monitor (
   input  wire precharge_fault_after,
   input  wire contact_fault,
   input  wire contact_fault_after,
+  input  wire no_start,
+  input  wire no_start_after,
+  input  wire stalled,
+  input  wire stalled_after,
   input  wire was_auto_over_0,
   input  wire was_aux_over_0,
   input  wire was_bms_alarm_over_0,
@@ -81,9 +85,7 @@ module backup_site_monitor (
   input  wire was_glow_time_over_1,
   input  wire was_glow_time_over_30,
   input  wire was_soc_over_2_times_last_soc_minus_1,
-  // verilator lint_off UNUSED
   input  wire was_soc_over_2_times_last_soc_plus_9,
-  // verilator lint_on UNUSED
   input  wire was_last_soc_over_9,
   input  wire was_last_soc_over_19,
   input  wire was_least_run_over_9,
@@ -98,13 +100,13 @@ module backup_site_monitor (
   input  wire was_service_hours_over_10,
   input  wire was_serviced_over_0,
   input  wire was_soc_over_2_times_shed_soc_minus_1,
-  // verilator lint_off UNUSED
   input  wire was_soc_over_2_times_shed_soc_plus_9,
-  // verilator lint_on UNUSED
   input  wire was_shed_soc_over_19,
   input  wire was_shed_soc_over_60,
   input  wire was_n_2_times_start_soc_over_soc,
   input  wire was_n_2_times_stop_soc_over_soc,
+  input  wire was_soc_over_48,
+  input  wire was_soc_over_130,
   input  wire was_speed_over_1,
   input  wire was_speed_over_11,
   input  wire was_start_soc_over_29,
@@ -119,29 +121,32 @@ module backup_site_monitor (
   input  wire p1_grid_moved,
   input  wire p1_gen_slow,
   input  wire p1_gen_moved,
-  input  wire p20_pre_moved,
-  input  wire p23_pre_follows,
-  input  wire p24_pre_follows,
+  input  wire p22_pre_moved,
   input  wire p25_pre_follows,
   input  wire p26_pre_follows,
-  input  wire p26_main_follows,
-  input  wire p27_main_follows,
-  input  wire p31_grid_follows,
-  input  wire p33_grid_follows,
-  input  wire p34_starter_follows,
-  input  wire p35_starter_follows,
-  input  wire p36_glow_follows,
+  input  wire p27_pre_follows,
+  input  wire p28_pre_follows,
+  input  wire p28_main_follows,
+  input  wire p29_main_follows,
+  input  wire p35_grid_follows,
+  input  wire p37_grid_follows,
+  input  wire p38_starter_follows,
+  input  wire p39_starter_follows,
+  input  wire p41_glow_follows,
   // verilator lint_off UNUSED
-  input  wire p36_glow_moved,
+  input  wire p41_glow_moved,
   // verilator lint_on UNUSED
-  input  wire p40_fuel_follows,
-  input  wire p41_fuel_follows,
-  input  wire p45_gen_follows,
-  input  wire p48_service_lamp_follows,
-  input  wire p50_comfort_follows,
-  input  wire p51_normal_follows,
-  input  wire p52_comfort_follows,
-  input  wire p52_normal_follows,
+  input  wire p45_fuel_follows,
+  input  wire p45_alarm_follows,
+  input  wire p49_fuel_follows,
+  input  wire p50_fuel_follows,
+  input  wire p56_fuel_follows,
+  input  wire p57_gen_follows,
+  input  wire p66_lamp_follows,
+  input  wire p71_comfort_follows,
+  input  wire p74_comfort_follows,
+  input  wire p75_normal_follows,
+  input  wire p78_normal_follows,
   // verilator lint_off UNUSED
   input  wire started,
   // verilator lint_on UNUSED
@@ -170,7 +175,7 @@ module backup_site_monitor (
   localparam [2:0] genset_resting = 3'd3;
   localparam [2:0] genset_warming = 3'd4;
   localparam [2:0] genset_loaded = 3'd5;
-  localparam [2:0] genset_cooling = 3'd6;
+  localparam [2:0] genset_idling = 3'd6;
   localparam [2:0] genset_locked = 3'd7;
   localparam [0:0] service_fit = 1'd0;
   localparam [0:0] service_due = 1'd1;
@@ -180,8 +185,8 @@ module backup_site_monitor (
 
   // What is remembered, besides the outputs.
   wire sampled;  // a sample has come since reset
-  wire low;  // start_soc > soc, until stop_soc <= soc
-  wire critical;  // critical_soc > soc, until 'critical_soc > soc' fails by 10 %
+  wire low;  // soc < start_soc, until soc >= stop_soc
+  wire critical;  // soc < critical_soc, until 'soc < critical_soc' fails by 10 %
   wire enabled_gt_0;  // at the last sample, enabled > 0
   wire aux_gt_0;  // at the last sample, aux > 0
   wire is_10_times_v_link_gt_9_times_v_battery;  // at the last sample, 10 * v_link > 9 * v_battery
@@ -191,7 +196,6 @@ module backup_site_monitor (
   wire mains_gt_0;  // at the last sample, mains > 0
   wire auto_gt_0;  // at the last sample, auto > 0
   wire manual_gt_0;  // at the last sample, manual > 0
-  wire speed_gt_11;  // at the last sample, speed > 11
   wire clock_day_gt_0;  // at the last sample, clock_day > 0
   wire clock_minute_gt_1319;  // at the last sample, clock_minute > 1319
   wire clock_minute_gt_1439;  // at the last sample, clock_minute > 1439
@@ -200,17 +204,20 @@ module backup_site_monitor (
   wire clock_minute_gt_719;  // at the last sample, clock_minute > 719
   wire clock_minute_gt_739;  // at the last sample, clock_minute > 739
   wire speed_gt_1;  // at the last sample, speed > 1
+  wire speed_gt_11;  // at the last sample, speed > 11
   wire running_held_for_least_run;  // running held for least_run
   wire serviced_gt_0;  // at the last sample, serviced > 0
   wire serviced_rises_armed;
   wire serviced_rises;  // serviced rises, since the last tick
+  wire grid_pin_or_gen_pin_held_for_1_s;  // (grid.pin or gen.pin) held for 1 s
   wire soc_gt_2_times_shed_soc_minus_1;  // at the last sample, soc > 2 * shed_soc - 1
+  wire soc_gt_2_times_shed_soc_plus_9;  // at the last sample, soc > 2 * shed_soc + 9
   wire soc_gt_2_times_last_soc_minus_1;  // at the last sample, soc > 2 * last_soc - 1
+  wire soc_gt_2_times_last_soc_plus_9;  // at the last sample, soc > 2 * last_soc + 9
   wire clear_was_low;  // clear was low in the last cycle
   wire bms_alarm_gt_0;  // at the last sample, bms_alarm > 0
   wire pre_held_for_precharge_time;  // pre held for precharge_time
   wire main_xor_aux_and_not_stale_held_for_7_s;  // ((main xor aux) and not stale) held for 7 s
-  wire clear_seen;  // clear has risen since the last tick
   wire genset_running;  // a tick has come since the last reset, trip or opening fault
   wire service_running;  // a tick has come since the last reset, trip or opening fault
   wire [1:0] tries;  // 0 to 3
@@ -229,13 +236,11 @@ module backup_site_monitor (
   wire p1_was_tripped;
   wire p1_grid_was;
   wire p1_gen_was;
-  wire p3_was_tripped;
   wire p4_was_tripped;
   wire p5_was_tripped;
   wire p6_was_tripped;
   wire p7_was_tripped;
   wire p8_was_tripped;
-  wire p8_on_tick;
   wire p9_was_tripped;
   wire p9_on_tick;
   wire p10_was_tripped;
@@ -243,242 +248,401 @@ module backup_site_monitor (
   wire p11_was_tripped;
   wire p11_on_tick;
   wire p12_was_tripped;
+  wire p12_on_tick;
   wire p13_was_tripped;
-  wire p13_on_tick;
   wire p14_was_tripped;
+  wire p14_on_tick;
   wire p15_was_tripped;
   wire p16_was_tripped;
-  wire p20_charged_within_last_500_ms;  // charged within last 500 ms
-  wire p21_enabled_and_not_aux_within_last_500_ms;  // (enabled and not aux) within last 500 ms
-  wire p22_was_tripped;
-  // ((unloaded and not enabled) or stale) within last 500 ms
-  wire p22_unloaded_and_not_enabled_or_stale_within_last_50;
-  wire p23_on_tick;
-  wire p23_pre_contact;
-  wire p23_was_tripped;
-  wire p24_on_tick;
-  wire p24_pre_contact;
+  wire p20_was_tripped;
+  wire p21_was_tripped;
+  wire p22_charged_within_last_500_ms;  // charged within last 500 ms
+  wire p23_enabled_and_not_aux_within_last_500_ms;  // (enabled and not aux) within last 500 ms
   wire p24_was_tripped;
-  wire p24_excused_early;
-  wire p24_was_stopped;
-  wire p24_excused;
-  wire p24_on_tick_2;
+  // ((unloaded and not enabled) or stale) within last 500 ms
+  wire p24_unloaded_and_not_enabled_or_stale_within_last_50;
   wire p25_on_tick;
   wire p25_pre_contact;
   wire p25_was_tripped;
-  wire p25_excused_early;
-  wire p25_was_stopped;
-  wire p25_excused;
-  wire p25_on_tick_2;
   wire p26_on_tick;
   wire p26_pre_contact;
-  wire p26_main_contact;
-  wire p26_latched;
+  wire p26_was_tripped;
+  wire p26_excused_early;
+  wire p26_was_stopped;
+  wire p26_excused;
+  wire p26_on_tick_2;
   wire p27_on_tick;
-  wire p27_main_contact;
+  wire p27_pre_contact;
   wire p27_was_tripped;
+  wire p27_excused_early;
+  wire p27_was_stopped;
+  wire p27_excused;
+  wire p27_on_tick_2;
+  wire p28_on_tick;
+  wire p28_pre_contact;
+  wire p28_main_contact;
+  wire p28_latched;
+  wire p29_on_tick;
+  wire p29_main_contact;
   wire p29_was_tripped;
   wire p30_was_tripped;
-  wire p31_on_tick;
-  wire p31_grid_contact;
-  wire p31_was_tripped;
-  wire p32_mains_held_for_1_min;  // mains held for 1 min
-  wire p32_mains_held_for_1_min_within_last_1_s;  // (mains held for 1 min) within last 1 s
-  wire p33_on_tick;
-  wire p33_grid_contact;
+  wire p30_excused;
+  wire p30_on_tick;
+  wire p32_was_tripped;
   wire p33_was_tripped;
-  wire p34_on_tick;
-  wire p34_starter_contact;
   wire p34_was_tripped;
   wire p35_on_tick;
-  wire p35_starter_contact;
+  wire p35_grid_contact;
   wire p35_was_tripped;
-  wire p35_excused_early;
-  wire p35_was_stopped;
-  wire p35_excused;
-  wire p35_on_tick_2;
-  wire p36_on_tick;
-  wire p36_glow_contact;
-  wire p36_glow_held_for_1_5_s;  // glow held for 1.5 s
-  wire p37_speed_50_rpm_within_last_500_ms;  // (speed <= 50 rpm) within last 500 ms
-  wire p39_wanted_within_last_500_ms;  // wanted within last 500 ms
-  wire p40_on_tick;
-  wire p40_fuel_contact;
+  wire p36_good_mains_held_for_1_min;  // good_mains held for 1 min
+  wire p36_good_mains_held_for_1_min_within_last_1_s;  // (good_mains held for 1 min) within last 1 s
+  wire p37_on_tick;
+  wire p37_grid_contact;
+  wire p37_was_tripped;
+  wire p38_on_tick;
+  wire p38_starter_contact;
+  wire p38_was_tripped;
+  wire p39_on_tick;
+  wire p39_starter_contact;
+  wire p39_was_tripped;
+  wire p39_excused_early;
+  wire p39_was_stopped;
+  wire p39_excused;
+  wire p39_on_tick_2;
   wire p40_was_tripped;
+  wire p40_excused;
+  wire p40_on_tick;
   wire p41_on_tick;
-  wire p41_fuel_contact;
-  wire p41_was_tripped;
-  wire p42_running_held_for_10_s;  // running held for 10 s
-  wire p43_was_tripped;
-  wire p43_excused;
-  wire p43_on_tick;
-  wire p44_was_tripped;
+  wire p41_glow_contact;
+  wire p41_glow_held_for_1_5_s;  // glow held for 1.5 s
+  wire p42_speed_50_rpm_and_wanted_within_last_500_ms;  // ((speed <= 50 rpm) and wanted) within last 500 ms
+  wire p43_wanted_and_speed_50_rpm_within_last_500_ms;  // (wanted and (speed <= 50 rpm)) within last 500 ms
   wire p45_on_tick;
-  wire p45_gen_contact;
+  wire p45_fuel_contact;
+  wire p45_alarm_contact;
   wire p45_was_tripped;
-  wire p46_was_tripped;
-  wire p47_was_tripped;
-  wire p48_on_tick;
-  wire p48_service_lamp_contact;
+  wire p46_tries_3_or_stalled_within_last_500_ms;  // ((tries = 3) or stalled) within last 500 ms
+  // (running and not (speed >= 600 rpm)) within last 500 ms
+  wire p47_running_and_not_speed_600_rpm_within_last_500_ms;
+  wire p47_stalled_rises_armed;
+  wire p47_stalled_rises;  // stalled rises, since the last tick
+  wire p48_genset_locked_falls_armed;
+  wire p48_genset_locked_falls;  // genset.locked falls, since the last tick
   wire p48_was_tripped;
-  wire p49_run_hours_service_hours_within_last_500_ms;  // (run_hours >= service_hours) within last 500 ms
+  wire p48_tripped_within_last_500_ms;  // tripped within last 500 ms
+  wire p49_on_tick;
+  wire p49_fuel_contact;
+  wire p49_was_tripped;
   wire p50_on_tick;
-  wire p50_comfort_contact;
+  wire p50_fuel_contact;
   wire p50_was_tripped;
-  wire p51_on_tick;
-  wire p51_normal_contact;
-  wire p51_was_tripped;
-  wire p52_on_tick;
-  wire p52_comfort_contact;
-  wire p52_normal_contact;
+  wire p51_running_held_for_10_s;  // running held for 10 s
+  wire p51_wanted_and_transfer_island_within_last_500_ms;  // (wanted and transfer.island) within last 500 ms
   wire p52_was_tripped;
+  wire p52_excused;
+  wire p52_on_tick;
+  wire p53_was_tripped;
+  wire p53_not_wanted_or_tripped_within_last_500_ms;  // (not wanted or tripped) within last 500 ms
+  wire p53_genset_idling_falls_armed;
+  wire p53_genset_idling_falls;  // genset.idling falls, since the last tick
+  wire p54_was_tripped;
+  wire p54_running_held_for_10_min;  // running held for 10 min
+  // ((running held for 10 min) or not transfer.island or (not auto and not manual) or stale or stalled) within last 500 ms
+  wire p54_running_held_for_10_min_or_not_transfer_island_o;
+  wire p55_was_tripped;
+  wire p55_excused;
+  wire p55_on_tick;
+  wire p56_on_tick;
+  wire p56_fuel_contact;
+  wire p56_speed_600_rpm_within_last_500_ms;  // (speed >= 600 rpm) within last 500 ms
+  wire p56_was_tripped;
+  wire p57_on_tick;
+  wire p57_gen_contact;
+  wire p57_was_tripped;
+  wire p58_was_tripped;
+  wire p59_seen_soc_gt_2_times_critical_soc_minus_1;
+  wire p59_seen_is_2_times_start_soc_gt_soc;
+  wire p59_was_tripped;
+  wire p60_seen_is_2_times_stop_soc_gt_soc;
+  wire p61_seen_is_2_times_start_soc_gt_soc;
+  wire p61_soc_start_soc_within_last_500_ms;  // (soc < start_soc) within last 500 ms
+  wire p61_low_rises_armed;
+  wire p61_low_rises;  // low rises, since the last tick
+  wire p62_seen_is_2_times_stop_soc_gt_soc;
+  wire p62_soc_stop_soc_within_last_500_ms;  // (soc >= stop_soc) within last 500 ms
+  wire p62_low_falls_armed;
+  wire p62_low_falls;  // low falls, since the last tick
+  wire p63_seen_soc_gt_2_times_critical_soc_plus_19;
+  wire p64_seen_soc_gt_2_times_critical_soc_minus_1;
+  wire p64_soc_critical_soc_within_last_500_ms;  // (soc < critical_soc) within last 500 ms
+  wire p64_critical_rises_armed;
+  wire p64_critical_rises;  // critical rises, since the last tick
+  wire p65_seen_soc_gt_2_times_critical_soc_plus_19;
+  wire p65_soc_critical_soc_10_within_last_500_ms;  // (soc >= critical_soc + 10 %) within last 500 ms
+  wire p65_critical_falls_armed;
+  wire p65_critical_falls;  // critical falls, since the last tick
+  wire p66_on_tick;
+  wire p66_lamp_contact;
+  wire p66_was_tripped;
+  wire p67_run_hours_service_hours_within_last_500_ms;  // (run_hours >= service_hours) within last 500 ms
+  wire p68_run_hours_reached;
+  wire p68_was_tripped;
+  wire p69_run_hours_reached;
+  wire p69_was_tripped;
+  wire p69_tripped_within_last_500_ms;  // tripped within last 500 ms
+  wire p69_waiting;
+  wire p70_serviced_rises_within_last_500_ms;  // (serviced rises) within last 500 ms
+  wire p70_run_hours_reached;
+  wire p70_run_hours_1_min_rises_armed;
+  wire p70_run_hours_1_min_rises;  // (run_hours < 1 min) rises, since the last tick
+  wire p71_on_tick;
+  wire p71_comfort_contact;
+  wire p71_was_tripped;
+  wire p72_was_tripped;
+  wire p72_not_supplied_and_soc_shed_soc_within_last_500_ms;  // (not supplied and (soc < shed_soc)) within last 500 ms
+  wire p73_supplied_or_soc_shed_soc_5_within_last_500_ms;  // (supplied or (soc >= shed_soc + 5 %)) within last 500 ms
+  wire p74_on_tick;
+  wire p74_comfort_contact;
+  wire p74_seen_soc_gt_130;
+  wire p74_was_tripped;
+  wire p75_on_tick;
+  wire p75_normal_contact;
+  wire p75_was_tripped;
+  wire p76_was_tripped;
+  wire p76_not_supplied_and_soc_last_soc_within_last_500_ms;  // (not supplied and (soc < last_soc)) within last 500 ms
+  wire p77_supplied_or_soc_last_soc_5_within_last_500_ms;  // (supplied or (soc >= last_soc + 5 %)) within last 500 ms
+  wire p78_on_tick;
+  wire p78_normal_contact;
+  wire p78_seen_soc_gt_48;
+  wire p78_was_tripped;
+  reg [15:0] good_mains_held_for_reconnect_timer;  // times good_mains held for reconnect
   reg [17:0] running_held_for_least_run_timer;  // times running held for least_run
+  reg [4:0] grid_pin_or_gen_pin_held_for_1_s_timer;  // times (grid.pin or gen.pin) held for 1 s
   reg [7:0] pre_held_for_precharge_time_timer;  // times pre held for precharge_time
   reg [7:0] main_xor_aux_and_not_stale_held_for_7_s_timer;  // times ((main xor aux) and not stale) held for 7 s
   reg [12:0] genset_state_timer;  // how long the state's word has been held
   reg [25:0] run_hours;  // the time for which running has held
   reg [2:0] p0_watch;
-  reg [2:0] p3_watch;
   reg [2:0] p4_watch;
   reg [2:0] p5_watch;
   reg [2:0] p6_watch;
   reg [2:0] p7_watch;
-  reg [1:0] p8_watch;
+  reg [2:0] p8_watch;
   reg [1:0] p9_watch;
   reg [1:0] p10_watch;
   reg [1:0] p11_watch;
-  reg [6:0] p13_watch;
-  reg [2:0] p14_watch;
-  reg [3:0] p15_watch;
+  reg [1:0] p12_watch;
+  reg [6:0] p14_watch;
+  reg [2:0] p15_watch;
   reg [3:0] p16_watch;
-  reg [3:0] p20_charged_within_last_500_ms_timer;  // times charged within last 500 ms
-  reg [3:0] p21_enabled_and_not_aux_within_last_500_ms_timer;  // times (enabled and not aux) within last 500 ms
+  reg [3:0] p20_watch;
+  reg [3:0] p21_watch;
+  reg [3:0] p22_charged_within_last_500_ms_timer;  // times charged within last 500 ms
+  reg [3:0] p23_enabled_and_not_aux_within_last_500_ms_timer;  // times (enabled and not aux) within last 500 ms
   // times ((unloaded and not enabled) or stale) within last 500 ms
-  reg [3:0] p22_unloaded_and_not_enabled_or_stale_within_last_50_timer;
-  reg [1:0] p23_watch;
-  reg [7:0] p23_watch_2;
-  reg [1:0] p24_watch;
-  reg [4:0] p24_watch_2;
+  reg [3:0] p24_unloaded_and_not_enabled_or_stale_within_last_50_timer;
   reg [1:0] p25_watch;
-  reg [6:0] p25_watch_2;
+  reg [7:0] p25_watch_2;
   reg [1:0] p26_watch;
-  reg [3:0] p26_watch_2;
+  reg [4:0] p26_watch_2;
   reg [1:0] p27_watch;
   reg [6:0] p27_watch_2;
-  reg [7:0] p29_watch;
-  reg [8:0] p30_watch;
-  reg [1:0] p31_watch;
-  reg [3:0] p31_watch_2;
-  reg [10:0] p32_mains_held_for_1_min_timer;  // times mains held for 1 min
-  reg [4:0] p32_mains_held_for_1_min_within_last_1_s_timer;  // times (mains held for 1 min) within last 1 s
-  reg [1:0] p33_watch;
-  reg [15:0] p33_watch_2;
-  reg [1:0] p34_watch;
-  reg [8:0] p34_watch_2;
+  reg [1:0] p28_watch;
+  reg [3:0] p28_watch_2;
+  reg [1:0] p29_watch;
+  reg [6:0] p29_watch_2;
+  reg [5:0] p30_watch;
+  reg [7:0] p32_watch;
+  reg [8:0] p33_watch;
+  reg [3:0] p34_watch;
   reg [1:0] p35_watch;
-  reg [6:0] p35_watch_2;
-  reg [1:0] p36_watch;
-  reg [4:0] p36_glow_held_for_1_5_s_timer;  // times glow held for 1.5 s
-  reg [3:0] p37_speed_50_rpm_within_last_500_ms_timer;  // times (speed <= 50 rpm) within last 500 ms
-  reg [3:0] p39_wanted_within_last_500_ms_timer;  // times wanted within last 500 ms
-  reg [1:0] p40_watch;
-  reg [3:0] p40_watch_2;
+  reg [3:0] p35_watch_2;
+  reg [4:0] p36_good_mains_held_for_1_min_within_last_1_s_timer;  // times (good_mains held for 1 min) within last 1 s
+  reg [1:0] p37_watch;
+  reg [15:0] p37_watch_2;
+  reg [1:0] p38_watch;
+  reg [8:0] p38_watch_2;
+  reg [1:0] p39_watch;
+  reg [6:0] p39_watch_2;
+  reg [8:0] p40_watch;
   reg [1:0] p41_watch;
-  reg [6:0] p41_watch_2;
-  reg [7:0] p42_running_held_for_10_s_timer;  // times running held for 10 s
-  reg [13:0] p43_watch;
-  reg [3:0] p44_watch;
+  reg [4:0] p41_glow_held_for_1_5_s_timer;  // times glow held for 1.5 s
+  // times ((speed <= 50 rpm) and wanted) within last 500 ms
+  reg [3:0] p42_speed_50_rpm_and_wanted_within_last_500_ms_timer;
+  // times (wanted and (speed <= 50 rpm)) within last 500 ms
+  reg [3:0] p43_wanted_and_speed_50_rpm_within_last_500_ms_timer;
   reg [1:0] p45_watch;
-  reg [12:0] p45_watch_2;
-  reg [17:0] p46_watch;
-  reg [3:0] p47_watch;
-  reg [1:0] p48_watch;
-  reg [3:0] p48_watch_2;
-  // times (run_hours >= service_hours) within last 500 ms
-  reg [3:0] p49_run_hours_service_hours_within_last_500_ms_timer;
+  reg [3:0] p45_watch_2;
+  reg [3:0] p46_tries_3_or_stalled_within_last_500_ms_timer;  // times ((tries = 3) or stalled) within last 500 ms
+  // times (running and not (speed >= 600 rpm)) within last 500 ms
+  reg [3:0] p47_running_and_not_speed_600_rpm_within_last_500_ms_timer;
+  reg [3:0] p48_tripped_within_last_500_ms_timer;  // times tripped within last 500 ms
+  reg [1:0] p49_watch;
+  reg [3:0] p49_watch_2;
   reg [1:0] p50_watch;
-  reg [5:0] p50_watch_2;
-  reg [1:0] p51_watch;
-  reg [5:0] p51_watch_2;
-  reg [1:0] p52_watch;
-  reg [8:0] p52_watch_2;
+  reg [6:0] p50_watch_2;
+  reg [7:0] p51_running_held_for_10_s_timer;  // times running held for 10 s
+  // times (wanted and transfer.island) within last 500 ms
+  reg [3:0] p51_wanted_and_transfer_island_within_last_500_ms_timer;
+  reg [10:0] p52_watch;
+  reg [3:0] p53_not_wanted_or_tripped_within_last_500_ms_timer;  // times (not wanted or tripped) within last 500 ms
+  reg [13:0] p54_running_held_for_10_min_timer;  // times running held for 10 min
+  // times ((running held for 10 min) or not transfer.island or (not auto and not manual) or stale or stalled) within last 500 ms
+  reg [3:0] p54_running_held_for_10_min_or_not_transfer_island_o_timer;
+  reg [13:0] p55_watch;
+  reg [1:0] p56_watch;
+  reg [3:0] p56_speed_600_rpm_within_last_500_ms_timer;  // times (speed >= 600 rpm) within last 500 ms
+  reg [3:0] p56_watch_2;
+  reg [1:0] p57_watch;
+  reg [12:0] p57_watch_2;
+  reg [17:0] p58_watch;
+  reg [3:0] p59_watch;
+  reg [3:0] p61_soc_start_soc_within_last_500_ms_timer;  // times (soc < start_soc) within last 500 ms
+  reg [3:0] p62_soc_stop_soc_within_last_500_ms_timer;  // times (soc >= stop_soc) within last 500 ms
+  reg [3:0] p64_soc_critical_soc_within_last_500_ms_timer;  // times (soc < critical_soc) within last 500 ms
+  reg [3:0] p65_soc_critical_soc_10_within_last_500_ms_timer;  // times (soc >= critical_soc + 10 %) within last 500 ms
+  reg [1:0] p66_watch;
+  reg [3:0] p66_watch_2;
+  // times (run_hours >= service_hours) within last 500 ms
+  reg [3:0] p67_run_hours_service_hours_within_last_500_ms_timer;
+  reg [10:0] p68_watch;
+  reg [3:0] p69_tripped_within_last_500_ms_timer;  // times tripped within last 500 ms
+  reg [3:0] p69_watch;
+  reg [3:0] p70_serviced_rises_within_last_500_ms_timer;  // times (serviced rises) within last 500 ms
+  reg [1:0] p71_watch;
+  reg [5:0] p71_watch_2;
+  // times (not supplied and (soc < shed_soc)) within last 500 ms
+  reg [3:0] p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer;
+  // times (supplied or (soc >= shed_soc + 5 %)) within last 500 ms
+  reg [3:0] p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer;
+  reg [1:0] p74_watch;
+  reg [8:0] p74_watch_2;
+  reg [1:0] p75_watch;
+  reg [5:0] p75_watch_2;
+  // times (not supplied and (soc < last_soc)) within last 500 ms
+  reg [3:0] p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer;
+  // times (supplied or (soc >= last_soc + 5 %)) within last 500 ms
+  reg [3:0] p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer;
+  reg [1:0] p78_watch;
+  reg [8:0] p78_watch_2;
 
+  wire good_mains_held_for_reconnect_timer_at_36000 = good_mains_held_for_reconnect_timer == 16'd36000;
   wire running_held_for_least_run_timer_at_144000 = running_held_for_least_run_timer == 18'd144000;
+  wire grid_pin_or_gen_pin_held_for_1_s_timer_at_20 = grid_pin_or_gen_pin_held_for_1_s_timer == 5'd20;
   wire pre_held_for_precharge_time_timer_at_200 = pre_held_for_precharge_time_timer == 8'd200;
   wire main_xor_aux_and_not_stale_held_for_7_s_timer_at_140 = main_xor_aux_and_not_stale_held_for_7_s_timer == 8'd140;
   wire genset_state_timer_at_5999 = genset_state_timer == 13'd5999;
   wire run_hours_at_36000000 = run_hours == 26'd36000000;
   wire p0_watch_at_5 = p0_watch == 3'd5;
-  wire p3_watch_at_5 = p3_watch == 3'd5;
-  wire p4_watch_at_7 = p4_watch == 3'd7;
+  wire p4_watch_at_5 = p4_watch == 3'd5;
   wire p5_watch_at_7 = p5_watch == 3'd7;
-  wire p6_watch_at_5 = p6_watch == 3'd5;
+  wire p6_watch_at_7 = p6_watch == 3'd7;
   wire p7_watch_at_5 = p7_watch == 3'd5;
-  wire p8_watch_at_3 = p8_watch == 2'd3;
+  wire p8_watch_at_5 = p8_watch == 3'd5;
   wire p9_watch_at_3 = p9_watch == 2'd3;
   wire p10_watch_at_3 = p10_watch == 2'd3;
   wire p11_watch_at_3 = p11_watch == 2'd3;
-  wire p13_watch_at_101 = p13_watch == 7'd101;
-  wire p14_watch_at_6 = p14_watch == 3'd6;
-  wire p15_watch_at_9 = p15_watch == 4'd9;
+  wire p12_watch_at_3 = p12_watch == 2'd3;
+  wire p14_watch_at_101 = p14_watch == 7'd101;
+  wire p15_watch_at_6 = p15_watch == 3'd6;
   wire p16_watch_at_8 = p16_watch == 4'd8;
-  wire p20_charged_within_last_500_ms_timer_at_10 = p20_charged_within_last_500_ms_timer == 4'd10;
-  wire p21_enabled_and_not_aux_within_last_500_ms_timer_at_10 = p21_enabled_and_not_aux_within_last_500_ms_timer == 4'd10;
-  wire p22_unloaded_and_not_enabled_or_stale_within_last_50_timer_at_10 = p22_unloaded_and_not_enabled_or_stale_within_last_50_timer == 4'd10;
-  wire p23_watch_at_3 = p23_watch == 2'd3;
-  wire p23_watch_2_at_210 = p23_watch_2 == 8'd210;
-  wire p24_watch_at_3 = p24_watch == 2'd3;
-  wire p24_watch_2_at_31 = p24_watch_2 == 5'd31;
+  wire p20_watch_at_8 = p20_watch == 4'd8;
+  wire p21_watch_at_8 = p21_watch == 4'd8;
+  wire p22_charged_within_last_500_ms_timer_at_10 = p22_charged_within_last_500_ms_timer == 4'd10;
+  wire p23_enabled_and_not_aux_within_last_500_ms_timer_at_10 = p23_enabled_and_not_aux_within_last_500_ms_timer == 4'd10;
+  wire p24_unloaded_and_not_enabled_or_stale_within_last_50_timer_at_10 = p24_unloaded_and_not_enabled_or_stale_within_last_50_timer == 4'd10;
   wire p25_watch_at_3 = p25_watch == 2'd3;
-  wire p25_watch_2_at_81 = p25_watch_2 == 7'd81;
+  wire p25_watch_2_at_210 = p25_watch_2 == 8'd210;
   wire p26_watch_at_3 = p26_watch == 2'd3;
-  wire p26_watch_2_at_10 = p26_watch_2 == 4'd10;
+  wire p26_watch_2_at_31 = p26_watch_2 == 5'd31;
   wire p27_watch_at_3 = p27_watch == 2'd3;
-  wire p27_watch_2_at_70 = p27_watch_2 == 7'd70;
-  wire p29_watch_at_160 = p29_watch == 8'd160;
-  wire p30_watch_at_400 = p30_watch == 9'd400;
-  wire p31_watch_at_3 = p31_watch == 2'd3;
-  wire p31_watch_2_at_10 = p31_watch_2 == 4'd10;
-  wire p32_mains_held_for_1_min_timer_at_1200 = p32_mains_held_for_1_min_timer == 11'd1200;
-  wire p32_mains_held_for_1_min_within_last_1_s_timer_at_20 = p32_mains_held_for_1_min_within_last_1_s_timer == 5'd20;
-  wire p33_watch_at_3 = p33_watch == 2'd3;
-  wire p33_watch_2_at_36040 = p33_watch_2 == 16'd36040;
-  wire p34_watch_at_3 = p34_watch == 2'd3;
-  wire p34_watch_2_at_310 = p34_watch_2 == 9'd310;
+  wire p27_watch_2_at_81 = p27_watch_2 == 7'd81;
+  wire p28_watch_at_3 = p28_watch == 2'd3;
+  wire p28_watch_2_at_10 = p28_watch_2 == 4'd10;
+  wire p29_watch_at_3 = p29_watch == 2'd3;
+  wire p29_watch_2_at_70 = p29_watch_2 == 7'd70;
+  wire p30_watch_at_51 = p30_watch == 6'd51;
+  wire p32_watch_at_160 = p32_watch == 8'd160;
+  wire p33_watch_at_400 = p33_watch == 9'd400;
+  wire p34_watch_at_10 = p34_watch == 4'd10;
   wire p35_watch_at_3 = p35_watch == 2'd3;
-  wire p35_watch_2_at_71 = p35_watch_2 == 7'd71;
-  wire p36_watch_at_3 = p36_watch == 2'd3;
-  wire p36_glow_held_for_1_5_s_timer_at_30 = p36_glow_held_for_1_5_s_timer == 5'd30;
-  wire p37_speed_50_rpm_within_last_500_ms_timer_at_10 = p37_speed_50_rpm_within_last_500_ms_timer == 4'd10;
-  wire p39_wanted_within_last_500_ms_timer_at_10 = p39_wanted_within_last_500_ms_timer == 4'd10;
-  wire p40_watch_at_3 = p40_watch == 2'd3;
-  wire p40_watch_2_at_10 = p40_watch_2 == 4'd10;
+  wire p35_watch_2_at_10 = p35_watch_2 == 4'd10;
+  wire p36_good_mains_held_for_1_min_within_last_1_s_timer_at_20 = p36_good_mains_held_for_1_min_within_last_1_s_timer == 5'd20;
+  wire p37_watch_at_3 = p37_watch == 2'd3;
+  wire p37_watch_2_at_36040 = p37_watch_2 == 16'd36040;
+  wire p38_watch_at_3 = p38_watch == 2'd3;
+  wire p38_watch_2_at_310 = p38_watch_2 == 9'd310;
+  wire p39_watch_at_3 = p39_watch == 2'd3;
+  wire p39_watch_2_at_71 = p39_watch_2 == 7'd71;
+  wire p40_watch_at_301 = p40_watch == 9'd301;
   wire p41_watch_at_3 = p41_watch == 2'd3;
-  wire p41_watch_2_at_70 = p41_watch_2 == 7'd70;
-  wire p42_running_held_for_10_s_timer_at_200 = p42_running_held_for_10_s_timer == 8'd200;
-  wire p43_watch_at_12001 = p43_watch == 14'd12001;
-  wire p44_watch_at_10 = p44_watch == 4'd10;
+  wire p41_glow_held_for_1_5_s_timer_at_30 = p41_glow_held_for_1_5_s_timer == 5'd30;
+  wire p42_speed_50_rpm_and_wanted_within_last_500_ms_timer_at_10 = p42_speed_50_rpm_and_wanted_within_last_500_ms_timer == 4'd10;
+  wire p43_wanted_and_speed_50_rpm_within_last_500_ms_timer_at_10 = p43_wanted_and_speed_50_rpm_within_last_500_ms_timer == 4'd10;
   wire p45_watch_at_3 = p45_watch == 2'd3;
-  wire p45_watch_2_at_6040 = p45_watch_2 == 13'd6040;
-  wire p46_watch_at_150040 = p46_watch == 18'd150040;
-  wire p47_watch_at_10 = p47_watch == 4'd10;
-  wire p48_watch_at_3 = p48_watch == 2'd3;
-  wire p48_watch_2_at_10 = p48_watch_2 == 4'd10;
-  wire p49_run_hours_service_hours_within_last_500_ms_timer_at_10 = p49_run_hours_service_hours_within_last_500_ms_timer == 4'd10;
+  wire p45_watch_2_at_10 = p45_watch_2 == 4'd10;
+  wire p46_tries_3_or_stalled_within_last_500_ms_timer_at_10 = p46_tries_3_or_stalled_within_last_500_ms_timer == 4'd10;
+  wire p47_running_and_not_speed_600_rpm_within_last_500_ms_timer_at_10 = p47_running_and_not_speed_600_rpm_within_last_500_ms_timer == 4'd10;
+  wire p48_tripped_within_last_500_ms_timer_at_10 = p48_tripped_within_last_500_ms_timer == 4'd10;
+  wire p49_watch_at_3 = p49_watch == 2'd3;
+  wire p49_watch_2_at_10 = p49_watch_2 == 4'd10;
   wire p50_watch_at_3 = p50_watch == 2'd3;
-  wire p50_watch_2_at_40 = p50_watch_2 == 6'd40;
-  wire p51_watch_at_3 = p51_watch == 2'd3;
-  wire p51_watch_2_at_40 = p51_watch_2 == 6'd40;
-  wire p52_watch_at_3 = p52_watch == 2'd3;
-  wire p52_watch_2_at_440 = p52_watch_2 == 9'd440;
-  wire term = sample ? was_aux_over_0 : aux_gt_0;
-  wire term_2 = sample ? was_auto_over_0 : auto_gt_0;
-  wire term_3 = sample ? was_manual_over_0 : manual_gt_0;
-  wire term_4 = sample ? was_speed_over_11 : speed_gt_11;
+  wire p50_watch_2_at_70 = p50_watch_2 == 7'd70;
+  wire p51_running_held_for_10_s_timer_at_200 = p51_running_held_for_10_s_timer == 8'd200;
+  wire p51_wanted_and_transfer_island_within_last_500_ms_timer_at_10 = p51_wanted_and_transfer_island_within_last_500_ms_timer == 4'd10;
+  wire p52_watch_at_1201 = p52_watch == 11'd1201;
+  wire p53_not_wanted_or_tripped_within_last_500_ms_timer_at_10 = p53_not_wanted_or_tripped_within_last_500_ms_timer == 4'd10;
+  wire p54_running_held_for_10_min_timer_at_12000 = p54_running_held_for_10_min_timer == 14'd12000;
+  wire p54_running_held_for_10_min_or_not_transfer_island_o_timer_at_10 = p54_running_held_for_10_min_or_not_transfer_island_o_timer == 4'd10;
+  wire p55_watch_at_12001 = p55_watch == 14'd12001;
+  wire p56_watch_at_3 = p56_watch == 2'd3;
+  wire p56_speed_600_rpm_within_last_500_ms_timer_at_10 = p56_speed_600_rpm_within_last_500_ms_timer == 4'd10;
+  wire p56_watch_2_at_10 = p56_watch_2 == 4'd10;
+  wire p57_watch_at_3 = p57_watch == 2'd3;
+  wire p57_watch_2_at_6140 = p57_watch_2 == 13'd6140;
+  wire p58_watch_at_158400 = p58_watch == 18'd158400;
+  wire p59_watch_at_10 = p59_watch == 4'd10;
+  wire p61_soc_start_soc_within_last_500_ms_timer_at_10 = p61_soc_start_soc_within_last_500_ms_timer == 4'd10;
+  wire p62_soc_stop_soc_within_last_500_ms_timer_at_10 = p62_soc_stop_soc_within_last_500_ms_timer == 4'd10;
+  wire p64_soc_critical_soc_within_last_500_ms_timer_at_10 = p64_soc_critical_soc_within_last_500_ms_timer == 4'd10;
+  wire p65_soc_critical_soc_10_within_last_500_ms_timer_at_10 = p65_soc_critical_soc_10_within_last_500_ms_timer == 4'd10;
+  wire p66_watch_at_3 = p66_watch == 2'd3;
+  wire p66_watch_2_at_10 = p66_watch_2 == 4'd10;
+  wire p67_run_hours_service_hours_within_last_500_ms_timer_at_10 = p67_run_hours_service_hours_within_last_500_ms_timer == 4'd10;
+  wire p68_watch_at_1210 = p68_watch == 11'd1210;
+  wire p69_tripped_within_last_500_ms_timer_at_10 = p69_tripped_within_last_500_ms_timer == 4'd10;
+  wire p69_watch_at_10 = p69_watch == 4'd10;
+  wire p70_serviced_rises_within_last_500_ms_timer_at_10 = p70_serviced_rises_within_last_500_ms_timer == 4'd10;
+  wire p71_watch_at_3 = p71_watch == 2'd3;
+  wire p71_watch_2_at_40 = p71_watch_2 == 6'd40;
+  wire p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer_at_10 = p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer == 4'd10;
+  wire p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer_at_10 = p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer == 4'd10;
+  wire p74_watch_at_3 = p74_watch == 2'd3;
+  wire p74_watch_2_at_440 = p74_watch_2 == 9'd440;
+  wire p75_watch_at_3 = p75_watch == 2'd3;
+  wire p75_watch_2_at_40 = p75_watch_2 == 6'd40;
+  wire p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_at_10 = p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer == 4'd10;
+  wire p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_at_10 = p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer == 4'd10;
+  wire p78_watch_at_3 = p78_watch == 2'd3;
+  wire p78_watch_2_at_440 = p78_watch_2 == 9'd440;
+  wire term = sample ? (was_n_2_times_start_soc_over_soc | (low & was_n_2_times_stop_soc_over_soc)) : low;
+  wire term_2 = sample ? (~was_soc_over_2_times_critical_soc_minus_1
+      | (critical & ~was_soc_over_2_times_critical_soc_plus_19)) : critical;
+  wire term_3 = sample ? was_aux_over_0 : aux_gt_0;
+  wire term_4 = sample ? was_auto_over_0 : auto_gt_0;
+  wire term_5 = sample ? was_manual_over_0 : manual_gt_0;
+  wire term_6 = sample ? was_clock_day_over_0 : clock_day_gt_0;
+  wire term_7 = sample ? was_clock_minute_over_1319 : clock_minute_gt_1319;
+  wire term_8 = sample ? was_clock_minute_over_1439 : clock_minute_gt_1439;
+  wire term_9 = sample ? was_clock_minute_over_419 : clock_minute_gt_419;
+  wire term_10 = sample ? was_clock_day_over_6 : clock_day_gt_6;
+  wire term_11 = sample ? was_clock_minute_over_719 : clock_minute_gt_719;
+  wire term_12 = sample ? was_clock_minute_over_739 : clock_minute_gt_739;
+  wire term_13 = sample ? was_speed_over_11 : speed_gt_11;
   wire in_genset_warming = genset_state == genset_warming;
   wire in_genset_loaded = genset_state == genset_loaded;
-  wire in_genset_cooling = genset_state == genset_cooling;
-  wire term_5 = in_genset_warming | in_genset_loaded | in_genset_cooling;
+  wire in_genset_idling = genset_state == genset_idling;
+  wire term_14 = in_genset_warming | in_genset_loaded | in_genset_idling;
   wire running_held_for_least_run_timer_at_12000 = (|running_held_for_least_run_timer[17:14])
       | (running_held_for_least_run_timer[13]
       & (running_held_for_least_run_timer[12]
@@ -486,11 +650,10 @@ module backup_site_monitor (
       & (running_held_for_least_run_timer[8] | ((&running_held_for_least_run_timer[7:6])
       & running_held_for_least_run_timer[5])))));
   wire running_held_for_least_run_timer_at_least_run = running_held_for_least_run_timer >= running_held_for_least_run_timer_least_run;
-  wire term_6 = serviced_gt_0 & sampled & serviced_rises_armed;
+  wire term_15 = serviced_gt_0 & sampled & serviced_rises_armed;
   wire pre_held_for_precharge_time_timer_at_40 = (|pre_held_for_precharge_time_timer[7:6])
       | (pre_held_for_precharge_time_timer[5] & (|pre_held_for_precharge_time_timer[4:3]));
   wire pre_held_for_precharge_time_timer_at_precharge_time = pre_held_for_precharge_time_timer >= pre_held_for_precharge_time_timer_precharge_time;
-  wire clear_rises = clear & clear_was_low;
   wire in_transfer_island = transfer_state == transfer_island;
   wire in_transfer_returning = transfer_state == transfer_returning;
   wire in_transfer_on_grid = transfer_state == transfer_on_grid;
@@ -500,14 +663,14 @@ module backup_site_monitor (
   wire in_genset_glowing = genset_state == genset_glowing;
   wire want_gen = in_genset_loaded;
   wire in_genset_cranking = genset_state == genset_cranking;
-  wire term_7 = in_genset_glowing | in_genset_cranking | in_genset_warming | in_genset_loaded | in_genset_cooling;
-  wire want_fuel = term_7;
+  wire term_16 = in_genset_glowing | in_genset_cranking | in_genset_warming | in_genset_loaded | in_genset_idling;
+  wire want_fuel = term_16;
   wire want_glow = in_genset_glowing;
   wire want_starter = in_genset_cranking;
   wire in_genset_locked = genset_state == genset_locked;
-  wire want_gen_alarm = in_genset_locked;
+  wire want_alarm = in_genset_locked;
   wire genset_changing_over = (gen ^ want_gen) | (fuel ^ want_fuel) | (glow ^ want_glow) | (starter ^ want_starter)
-      | (gen_alarm ^ want_gen_alarm);
+      | (alarm ^ want_alarm);
   wire genset_dwell_over = ~genset_changing_over;
   wire genset_state_timer_at_39 = (|genset_state_timer[12:6])
       | (genset_state_timer[5] & ((|genset_state_timer[4:3])
@@ -520,32 +683,30 @@ module backup_site_monitor (
   wire genset_state_timer_at_glow_time = genset_state_timer >= {3'd0, genset_state_timer_glow_time};
   wire go_genset_cranking = in_genset_glowing & genset_dwell_over & ~genset_changing_over & genset_state_timer_at_39
       & (genset_state_timer_at_599 | genset_state_timer_at_glow_time);
-  wire rush_genset_resting = term_7 & ~auto_gt_0 & ~manual_gt_0;
-  wire rush_genset_locked = term_5 & ~speed_gt_11;
-  wire term_8 = ((genset_halt | ~(tick & genset_running & sampled) | stale) | rush_genset_resting)
-      | rush_genset_locked;
+  wire rush_genset_resting = term_16 & ~auto_gt_0 & ~manual_gt_0;
   wire in_genset_off = genset_state == genset_off;
-  wire go_genset_locked = in_genset_off & genset_dwell_over & (tries[1] & tries[0]);
-  wire term_9 = bms_fault | precharge_fault | contact_fault;
-  wire battery_fault = term_9;
-  wire term_10 = low & ~((clock_day_gt_0 & clock_minute_gt_1319 & ~clock_minute_gt_1439)
+  wire term_17 = bms_fault | precharge_fault | contact_fault;
+  wire battery_fault = term_17;
+  wire term_18 = ~((clock_day_gt_0 & clock_minute_gt_1319 & ~clock_minute_gt_1439)
       | (clock_day_gt_0 & ~clock_minute_gt_419));
-  wire needed = in_transfer_island & (critical | battery_fault | term_10);
-  wire term_11 = clock_day_gt_6 & clock_minute_gt_719 & ~clock_minute_gt_739;
-  wire wanted = manual_gt_0 | (auto_gt_0 & (needed | term_11));
-  wire go_genset_glowing = in_genset_off & genset_dwell_over & wanted & ~speed_gt_1;
+  wire needed = in_transfer_island & (critical | battery_fault | (low & term_18));
+  wire term_19 = clock_day_gt_6 & clock_minute_gt_719 & ~clock_minute_gt_739;
+  wire wanted = manual_gt_0 | (auto_gt_0 & (needed | term_19));
+  wire go_genset_glowing = in_genset_off & genset_dwell_over & wanted & ~speed_gt_1 & ~(tries[1] & tries[0]);
+  wire term_20 = ((genset_halt | ~(tick & genset_running & sampled) | no_start | stalled | stale)
+      | rush_genset_resting) | go_genset_glowing;
   wire go_genset_off = in_genset_glowing & genset_dwell_over & (~wanted | speed_gt_1);
   wire go_genset_warming = in_genset_cranking & genset_dwell_over & speed_gt_11;
-  wire go_genset_cooling = in_genset_loaded & genset_dwell_over
-      & (~in_transfer_island | (~wanted & term_5 & running_held_for_least_run));
-  wire term_12 = ((((term_8 | go_genset_locked) | go_genset_glowing) | go_genset_off) | go_genset_warming)
-      | go_genset_cooling;
-  wire go_genset_off_2 = in_genset_locked & genset_dwell_over & clear_seen;
-  wire [1:0] term_13 = (tries[1] & tries[0]) ? tries : (tries + 2'd1);
+  wire go_genset_idling = in_genset_loaded & genset_dwell_over
+      & (~in_transfer_island | (~wanted & term_14 & running_held_for_least_run));
+  wire go_genset_off_2 = in_genset_locked & genset_dwell_over;
+  wire term_21 = go_genset_cranking & ~((((term_20 | go_genset_off) | go_genset_warming) | go_genset_idling)
+      | go_genset_off_2);
+  wire [1:0] term_22 = (tries[1] & tries[0]) ? tries : (tries + 2'd1);
   wire in_service_fit = service_state == service_fit;
   wire in_service_due = service_state == service_due;
-  wire rush_service_fit = (in_service_fit | in_service_due) & (term_6 | serviced_rises);
-  wire term_14 = rush_service_fit & ~(service_halt | ~(tick & service_running & sampled));
+  wire rush_service_fit = (in_service_fit | in_service_due) & (term_15 | serviced_rises);
+  wire term_23 = rush_service_fit & ~(service_halt | ~(tick & service_running & sampled));
   wire run_hours_at_3600000 = (|run_hours[25:22])
       | ((&run_hours[21:20]) & (run_hours[19]
       | ((&run_hours[18:17]) & (run_hours[16]
@@ -564,16 +725,13 @@ module backup_site_monitor (
   wire genset_state_timer_at_99 = (|genset_state_timer[12:7])
       | ((&genset_state_timer[6:5]) & ((|genset_state_timer[4:2])
       | (genset_state_timer[1] & genset_state_timer[0])));
-  wire go_genset_loaded = in_genset_cooling & genset_dwell_over & ~genset_changing_over & genset_state_timer_at_99
+  wire go_genset_loaded = in_genset_idling & genset_dwell_over & ~genset_changing_over & genset_state_timer_at_99
       & wanted & in_transfer_island;
   wire genset_state_timer_at_199 = (|genset_state_timer[12:8])
       | ((&genset_state_timer[7:6]) & ((|genset_state_timer[5:3])
       | ((&genset_state_timer[2:1]) & genset_state_timer[0])));
   wire genset_state_timer_at_warm_up = genset_state_timer >= genset_state_timer_warm_up;
-  wire go_genset_loaded_2 = in_genset_warming & genset_dwell_over & ~genset_changing_over
-      & genset_state_timer_at_199 & (genset_state_timer_at_5999 | genset_state_timer_at_warm_up) & wanted
-      & in_transfer_island;
-  wire go_genset_cooling_2 = in_genset_warming & genset_dwell_over & ~genset_changing_over
+  wire go_genset_idling_2 = in_genset_warming & genset_dwell_over & ~genset_changing_over
       & genset_state_timer_at_199 & (genset_state_timer_at_5999 | genset_state_timer_at_warm_up);
   wire in_genset_resting = genset_state == genset_resting;
   wire go_genset_off_3 = in_genset_resting & genset_dwell_over & ~genset_changing_over & genset_state_timer_at_299;
@@ -583,359 +741,544 @@ module backup_site_monitor (
       | (genset_state_timer[5] & (genset_state_timer[4]
       | ((&genset_state_timer[3:1]) & genset_state_timer[0])))))));
   wire genset_state_timer_at_cool_down = genset_state_timer >= genset_state_timer_cool_down;
-  wire go_genset_off_4 = in_genset_cooling & genset_dwell_over & ~genset_changing_over & genset_state_timer_at_1199
-      & (genset_state_timer_at_5999 | genset_state_timer_at_cool_down) & ~wanted & term_5
+  wire go_genset_off_4 = in_genset_idling & genset_dwell_over & ~genset_changing_over & genset_state_timer_at_1199
+      & (genset_state_timer_at_5999 | genset_state_timer_at_cool_down) & ~wanted & term_14
       & running_held_for_least_run;
   wire [2:0] genset_next_state =
+      (no_start & (tick | genset_halt)) ? genset_locked :
+      (stalled & (tick | genset_halt)) ? genset_locked :
       (stale & (tick | genset_halt)) ? genset_resting :
       genset_halt ? genset_off :
-      (~(tick & genset_running & sampled) | stale) ? genset_state :
+      (~(tick & genset_running & sampled) | no_start | stalled | stale) ? genset_state :
       rush_genset_resting ? genset_resting :
-      rush_genset_locked ? genset_locked :
-      go_genset_locked ? genset_locked :
       go_genset_glowing ? genset_glowing :
       go_genset_off ? genset_off :
       go_genset_warming ? genset_warming :
-      go_genset_cooling ? genset_cooling :
+      go_genset_idling ? genset_idling :
       go_genset_off_2 ? genset_off :
       go_genset_cranking ? genset_cranking :
       go_genset_resting ? genset_resting :
       go_genset_loaded ? genset_loaded :
-      go_genset_loaded_2 ? genset_loaded :
-      go_genset_cooling_2 ? genset_cooling :
+      go_genset_idling_2 ? genset_idling :
       go_genset_off_3 ? genset_off :
       go_genset_off_4 ? genset_off :
       genset_state;
   wire genset_leaving = ~(genset_next_state == genset_state);
-  wire term_15 = ~genset_running | genset_changing_over | genset_leaving | ~awake;
+  wire term_24 = ~genset_running | genset_changing_over | genset_leaving | ~awake;
   wire p0_watch_at_4 = p0_watch[2];
   wire p0_watch_at_3 = p0_watch[2] | (p0_watch[1] & p0_watch[0]);
-  wire term_16 = sample & (p0_watch_at_5 | (p0_watch_at_4 & (p0_on_tick | tick))
+  wire term_25 = sample & (p0_watch_at_5 | (p0_watch_at_4 & (p0_on_tick | tick))
       | (p0_watch_at_3 & p0_on_tick & tick)) & (main ^ was_aux_over_0);
-  wire term_17 = (grid ^ grid_after) | (gen ^ gen_after) | (fuel ^ fuel_after) | (glow ^ glow_after)
-      | (starter ^ starter_after) | (gen_alarm ^ gen_alarm_after);
-  wire term_18 = ~(battery_state == battery_state_after) | (pre ^ pre_after) | (main ^ main_after);
-  wire term_19 = is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & sampled;
-  wire term_20 = enabled_gt_0 & ~aux_gt_0 & sampled;
-  wire term_21 = ((~current_gt_4 & current_gt_minus_5 & ~enabled_gt_0) | stale) & (sampled | stale);
-  wire p23_watch_at_2 = p23_watch[1];
-  wire p23_watch_at_1 = |p23_watch;
-  wire term_22 = (p23_watch_at_3 | (p23_watch_at_2 & (p23_on_tick | tick)) | (p23_watch_at_1 & p23_on_tick & tick))
-      ? pre : p23_pre_contact;
-  wire p24_watch_at_2 = p24_watch[1];
-  wire p24_watch_at_1 = |p24_watch;
-  wire term_23 = (p24_watch_at_3 | (p24_watch_at_2 & (p24_on_tick | tick)) | (p24_watch_at_1 & p24_on_tick & tick))
-      ? pre : p24_pre_contact;
-  wire term_24 = p24_pre_follows ? pre_after : term_23;
-  wire term_25 = rst ? 1'b0 : term_24;
-  wire term_26 = aux_gt_0 | bms_fault | contact_fault | stale;
-  wire term_27 = sampled | bms_fault | contact_fault | stale;
+  wire term_26 = (grid ^ grid_after) | (gen ^ gen_after) | (fuel ^ fuel_after) | (glow ^ glow_after)
+      | (starter ^ starter_after) | (alarm ^ alarm_after);
+  wire term_27 = ~(battery_state == battery_state_after) | (pre ^ pre_after) | (main ^ main_after);
+  wire term_28 = is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & sampled;
+  wire term_29 = enabled_gt_0 & ~aux_gt_0 & sampled;
+  wire term_30 = ((~current_gt_4 & current_gt_minus_5 & ~enabled_gt_0) | stale) & (sampled | stale);
   wire p25_watch_at_2 = p25_watch[1];
   wire p25_watch_at_1 = |p25_watch;
-  wire term_28 = (p25_watch_at_3 | (p25_watch_at_2 & (p25_on_tick | tick)) | (p25_watch_at_1 & p25_on_tick & tick))
+  wire term_31 = (p25_watch_at_3 | (p25_watch_at_2 & (p25_on_tick | tick)) | (p25_watch_at_1 & p25_on_tick & tick))
       ? pre : p25_pre_contact;
-  wire term_29 = p25_pre_follows ? pre_after : term_28;
-  wire term_30 = rst ? 1'b0 : term_29;
   wire p26_watch_at_2 = p26_watch[1];
   wire p26_watch_at_1 = |p26_watch;
-  wire term_31 = p26_watch_at_3 | (p26_watch_at_2 & (p26_on_tick | tick)) | (p26_watch_at_1 & p26_on_tick & tick);
-  wire term_32 = term_31 ? pre : p26_pre_contact;
-  wire term_33 = term_31 ? main : p26_main_contact;
-  wire term_34 = bms_alarm_gt_0 & sampled & ~rst;
-  wire term_35 = term_34 | (p26_latched & ~(clear & clear_was_low));
+  wire term_32 = (p26_watch_at_3 | (p26_watch_at_2 & (p26_on_tick | tick)) | (p26_watch_at_1 & p26_on_tick & tick))
+      ? pre : p26_pre_contact;
+  wire term_33 = p26_pre_follows ? pre_after : term_32;
+  wire term_34 = rst ? 1'b0 : term_33;
+  wire term_35 = aux_gt_0 | bms_fault | contact_fault | stale;
+  wire term_36 = sampled | bms_fault | contact_fault | stale;
   wire p27_watch_at_2 = p27_watch[1];
   wire p27_watch_at_1 = |p27_watch;
-  wire term_36 = (p27_watch_at_3 | (p27_watch_at_2 & (p27_on_tick | tick)) | (p27_watch_at_1 & p27_on_tick & tick))
-      ? main : p27_main_contact;
-  wire p31_watch_at_2 = p31_watch[1];
-  wire p31_watch_at_1 = |p31_watch;
-  wire term_37 = (p31_watch_at_3 | (p31_watch_at_2 & (p31_on_tick | tick)) | (p31_watch_at_1 & p31_on_tick & tick))
-      ? grid : p31_grid_contact;
-  wire term_38 = mains_gt_0 & sampled & p32_mains_held_for_1_min;
-  wire p33_watch_at_2 = p33_watch[1];
-  wire p33_watch_at_1 = |p33_watch;
-  wire term_39 = (p33_watch_at_3 | (p33_watch_at_2 & (p33_on_tick | tick)) | (p33_watch_at_1 & p33_on_tick & tick))
-      ? grid : p33_grid_contact;
-  wire p34_watch_at_2 = p34_watch[1];
-  wire p34_watch_at_1 = |p34_watch;
-  wire term_40 = (p34_watch_at_3 | (p34_watch_at_2 & (p34_on_tick | tick)) | (p34_watch_at_1 & p34_on_tick & tick))
-      ? starter : p34_starter_contact;
+  wire term_37 = (p27_watch_at_3 | (p27_watch_at_2 & (p27_on_tick | tick)) | (p27_watch_at_1 & p27_on_tick & tick))
+      ? pre : p27_pre_contact;
+  wire term_38 = p27_pre_follows ? pre_after : term_37;
+  wire term_39 = rst ? 1'b0 : term_38;
+  wire p28_watch_at_2 = p28_watch[1];
+  wire p28_watch_at_1 = |p28_watch;
+  wire term_40 = p28_watch_at_3 | (p28_watch_at_2 & (p28_on_tick | tick)) | (p28_watch_at_1 & p28_on_tick & tick);
+  wire term_41 = term_40 ? pre : p28_pre_contact;
+  wire term_42 = term_40 ? main : p28_main_contact;
+  wire term_43 = bms_alarm_gt_0 & sampled & ~rst;
+  wire term_44 = term_43 | (p28_latched & ~(clear & clear_was_low));
+  wire p29_watch_at_2 = p29_watch[1];
+  wire p29_watch_at_1 = |p29_watch;
+  wire term_45 = (p29_watch_at_3 | (p29_watch_at_2 & (p29_on_tick | tick)) | (p29_watch_at_1 & p29_on_tick & tick))
+      ? main : p29_main_contact;
   wire p35_watch_at_2 = p35_watch[1];
   wire p35_watch_at_1 = |p35_watch;
-  wire term_41 = (p35_watch_at_3 | (p35_watch_at_2 & (p35_on_tick | tick)) | (p35_watch_at_1 & p35_on_tick & tick))
-      ? starter : p35_starter_contact;
-  wire term_42 = p35_starter_follows ? starter_after : term_41;
-  wire term_43 = rst ? 1'b0 : term_42;
-  wire term_44 = speed_gt_11 | (~auto_gt_0 & ~manual_gt_0) | stale;
-  wire p36_watch_at_2 = p36_watch[1];
-  wire p36_watch_at_1 = |p36_watch;
-  wire term_45 = (p36_watch_at_3 | (p36_watch_at_2 & (p36_on_tick | tick)) | (p36_watch_at_1 & p36_on_tick & tick))
-      ? glow : p36_glow_contact;
-  wire term_46 = manual_gt_0 | (auto_gt_0
-      & (((transfer_state == transfer_island) & (critical | bms_fault | precharge_fault | contact_fault | term_10))
-      | term_11));
-  wire p40_watch_at_2 = p40_watch[1];
-  wire p40_watch_at_1 = |p40_watch;
-  wire term_47 = (p40_watch_at_3 | (p40_watch_at_2 & (p40_on_tick | tick)) | (p40_watch_at_1 & p40_on_tick & tick))
-      ? fuel : p40_fuel_contact;
+  wire term_46 = (p35_watch_at_3 | (p35_watch_at_2 & (p35_on_tick | tick)) | (p35_watch_at_1 & p35_on_tick & tick))
+      ? grid : p35_grid_contact;
+  wire good_mains_held_for_reconnect_timer_at_1200 = (|good_mains_held_for_reconnect_timer[15:11])
+      | (good_mains_held_for_reconnect_timer[10]
+      & ((|good_mains_held_for_reconnect_timer[9:8])
+      | (good_mains_held_for_reconnect_timer[7]
+      & (good_mains_held_for_reconnect_timer[6]
+      | (good_mains_held_for_reconnect_timer[5] & good_mains_held_for_reconnect_timer[4])))));
+  wire term_47 = mains_gt_0 & ~stale & sampled & p36_good_mains_held_for_1_min;
+  wire p37_watch_at_2 = p37_watch[1];
+  wire p37_watch_at_1 = |p37_watch;
+  wire term_48 = (p37_watch_at_3 | (p37_watch_at_2 & (p37_on_tick | tick)) | (p37_watch_at_1 & p37_on_tick & tick))
+      ? grid : p37_grid_contact;
+  wire p38_watch_at_2 = p38_watch[1];
+  wire p38_watch_at_1 = |p38_watch;
+  wire term_49 = (p38_watch_at_3 | (p38_watch_at_2 & (p38_on_tick | tick)) | (p38_watch_at_1 & p38_on_tick & tick))
+      ? starter : p38_starter_contact;
+  wire p39_watch_at_2 = p39_watch[1];
+  wire p39_watch_at_1 = |p39_watch;
+  wire term_50 = (p39_watch_at_3 | (p39_watch_at_2 & (p39_on_tick | tick)) | (p39_watch_at_1 & p39_on_tick & tick))
+      ? starter : p39_starter_contact;
+  wire term_51 = p39_starter_follows ? starter_after : term_50;
+  wire term_52 = rst ? 1'b0 : term_51;
+  wire term_53 = speed_gt_11 | (~auto_gt_0 & ~manual_gt_0) | stale | stalled;
+  wire term_54 = sampled | stale | stalled;
+  wire term_55 = ~(genset_state == genset_resting) & (genset_state_after == 3'd3);
   wire p41_watch_at_2 = p41_watch[1];
   wire p41_watch_at_1 = |p41_watch;
-  wire term_48 = (p41_watch_at_3 | (p41_watch_at_2 & (p41_on_tick | tick)) | (p41_watch_at_1 & p41_on_tick & tick))
-      ? fuel : p41_fuel_contact;
-  wire term_49 = (genset_state == genset_warming) | (genset_state == genset_loaded)
-      | (genset_state == genset_cooling);
-  wire term_50 = (genset_state_after == 3'd4) | (genset_state_after == 3'd5) | (genset_state_after == 3'd6);
-  wire term_51 = (~auto_gt_0 & ~manual_gt_0) | ~speed_gt_11 | stale;
+  wire term_56 = (p41_watch_at_3 | (p41_watch_at_2 & (p41_on_tick | tick)) | (p41_watch_at_1 & p41_on_tick & tick))
+      ? glow : p41_glow_contact;
+  wire term_57 = auto_gt_0 & (((transfer_state == transfer_island)
+      & (critical | bms_fault | precharge_fault | contact_fault | (low & term_18))) | term_19);
+  wire term_58 = ~speed_gt_1 & (manual_gt_0 | term_57) & sampled;
+  wire term_59 = (manual_gt_0 | term_57) & ~speed_gt_1 & sampled;
   wire p45_watch_at_2 = p45_watch[1];
   wire p45_watch_at_1 = |p45_watch;
-  wire term_52 = (p45_watch_at_3 | (p45_watch_at_2 & (p45_on_tick | tick)) | (p45_watch_at_1 & p45_on_tick & tick))
-      ? gen : p45_gen_contact;
-  wire p48_watch_at_2 = p48_watch[1];
-  wire p48_watch_at_1 = |p48_watch;
-  wire term_53 = (p48_watch_at_3 | (p48_watch_at_2 & (p48_on_tick | tick)) | (p48_watch_at_1 & p48_on_tick & tick))
-      ? service_lamp : p48_service_lamp_contact;
+  wire term_60 = p45_watch_at_3 | (p45_watch_at_2 & (p45_on_tick | tick)) | (p45_watch_at_1 & p45_on_tick & tick);
+  wire term_61 = term_60 ? fuel : p45_fuel_contact;
+  wire term_62 = term_60 ? alarm : p45_alarm_contact;
+  wire term_63 = (genset_state == genset_warming) | (genset_state == genset_loaded)
+      | (genset_state == genset_idling);
+  wire term_64 = term_63 & ~speed_gt_11 & sampled;
+  wire term_65 = ~(genset_state == genset_locked) & p48_genset_locked_falls_armed;
+  wire p49_watch_at_2 = p49_watch[1];
+  wire p49_watch_at_1 = |p49_watch;
+  wire term_66 = (p49_watch_at_3 | (p49_watch_at_2 & (p49_on_tick | tick)) | (p49_watch_at_1 & p49_on_tick & tick))
+      ? fuel : p49_fuel_contact;
   wire p50_watch_at_2 = p50_watch[1];
   wire p50_watch_at_1 = |p50_watch;
-  wire term_54 = (p50_watch_at_3 | (p50_watch_at_2 & (p50_on_tick | tick)) | (p50_watch_at_1 & p50_on_tick & tick))
-      ? comfort : p50_comfort_contact;
-  wire p51_watch_at_2 = p51_watch[1];
-  wire p51_watch_at_1 = |p51_watch;
-  wire term_55 = (p51_watch_at_3 | (p51_watch_at_2 & (p51_on_tick | tick)) | (p51_watch_at_1 & p51_on_tick & tick))
-      ? normal : p51_normal_contact;
-  wire p52_watch_at_2 = p52_watch[1];
-  wire p52_watch_at_1 = |p52_watch;
-  wire term_56 = p52_watch_at_3 | (p52_watch_at_2 & (p52_on_tick | tick)) | (p52_watch_at_1 & p52_on_tick & tick);
-  wire term_57 = term_56 ? comfort : p52_comfort_contact;
-  wire term_58 = term_56 ? normal : p52_normal_contact;
-  wire term_59 = (battery_state == battery_isolated) & ~pre & ~main;
-  wire term_60 = term_59 | ((battery_state == battery_precharging) & pre & ~main)
+  wire term_67 = (p50_watch_at_3 | (p50_watch_at_2 & (p50_on_tick | tick)) | (p50_watch_at_1 & p50_on_tick & tick))
+      ? fuel : p50_fuel_contact;
+  wire term_68 = (manual_gt_0 | term_57) & (transfer_state == transfer_island) & sampled;
+  wire term_69 = ~(genset_state == genset_idling) & (genset_state_after == 3'd6);
+  wire term_70 = (~auto_gt_0 & ~manual_gt_0) | stale | stalled | manual_gt_0 | term_57;
+  wire term_71 = (~(manual_gt_0 | term_57) | p53_was_tripped) & (sampled | p53_was_tripped);
+  wire term_72 = ~(genset_state == genset_idling) & p53_genset_idling_falls_armed;
+  wire term_73 = sampled | (term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island) | stale
+      | stalled;
+  wire term_74 = ((term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island)
+      | (~auto_gt_0 & ~manual_gt_0) | stale | stalled) & term_73;
+  wire term_75 = (genset_state_after == 3'd4) | (genset_state_after == 3'd5) | (genset_state_after == 3'd6);
+  wire term_76 = (~auto_gt_0 & ~manual_gt_0) | stale | stalled;
+  wire p56_watch_at_2 = p56_watch[1];
+  wire p56_watch_at_1 = |p56_watch;
+  wire term_77 = (p56_watch_at_3 | (p56_watch_at_2 & (p56_on_tick | tick)) | (p56_watch_at_1 & p56_on_tick & tick))
+      ? fuel : p56_fuel_contact;
+  wire p57_watch_at_2 = p57_watch[1];
+  wire p57_watch_at_1 = |p57_watch;
+  wire term_78 = (p57_watch_at_3 | (p57_watch_at_2 & (p57_on_tick | tick)) | (p57_watch_at_1 & p57_on_tick & tick))
+      ? gen : p57_gen_contact;
+  wire term_79 = low & sampled & p61_low_rises_armed;
+  wire term_80 = ~low & sampled & p62_low_falls_armed;
+  wire term_81 = critical & sampled & p64_critical_rises_armed;
+  wire term_82 = ~critical & sampled & p65_critical_falls_armed;
+  wire p66_watch_at_2 = p66_watch[1];
+  wire p66_watch_at_1 = |p66_watch;
+  wire term_83 = (p66_watch_at_3 | (p66_watch_at_2 & (p66_on_tick | tick)) | (p66_watch_at_1 & p66_on_tick & tick))
+      ? lamp : p66_lamp_contact;
+  wire run_hours_at_1200 = (|run_hours[25:11])
+      | (run_hours[10] & ((|run_hours[9:8]) | (run_hours[7] & (run_hours[6] | (run_hours[5] & run_hours[4])))));
+  wire term_84 = ((term_15 | serviced_rises) & (sampled | serviced_rises)) | p69_waiting;
+  wire term_85 = term_84 & ~(rst | trip | p69_was_tripped) & p69_run_hours_reached
+      & ~(p69_was_tripped | p69_tripped_within_last_500_ms);
+  wire p71_watch_at_2 = p71_watch[1];
+  wire p71_watch_at_1 = |p71_watch;
+  wire term_86 = (p71_watch_at_3 | (p71_watch_at_2 & (p71_on_tick | tick)) | (p71_watch_at_1 & p71_on_tick & tick))
+      ? comfort : p71_comfort_contact;
+  wire term_87 = ~((grid | gen) & grid_pin_or_gen_pin_held_for_1_s);
+  wire term_88 = term_87 & ~soc_gt_2_times_shed_soc_minus_1 & sampled;
+  wire term_89 = sampled | ((grid | gen) & grid_pin_or_gen_pin_held_for_1_s);
+  wire term_90 = (((grid | gen) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_shed_soc_plus_9) & term_89;
+  wire p74_watch_at_2 = p74_watch[1];
+  wire p74_watch_at_1 = |p74_watch;
+  wire term_91 = (p74_watch_at_3 | (p74_watch_at_2 & (p74_on_tick | tick)) | (p74_watch_at_1 & p74_on_tick & tick))
+      ? comfort : p74_comfort_contact;
+  wire p75_watch_at_2 = p75_watch[1];
+  wire p75_watch_at_1 = |p75_watch;
+  wire term_92 = (p75_watch_at_3 | (p75_watch_at_2 & (p75_on_tick | tick)) | (p75_watch_at_1 & p75_on_tick & tick))
+      ? normal : p75_normal_contact;
+  wire term_93 = term_87 & ~soc_gt_2_times_last_soc_minus_1 & sampled;
+  wire term_94 = (((grid | gen) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_last_soc_plus_9) & term_89;
+  wire p78_watch_at_2 = p78_watch[1];
+  wire p78_watch_at_1 = |p78_watch;
+  wire term_95 = (p78_watch_at_3 | (p78_watch_at_2 & (p78_on_tick | tick)) | (p78_watch_at_1 & p78_on_tick & tick))
+      ? normal : p78_normal_contact;
+  wire term_96 = (battery_state == battery_isolated) & ~pre & ~main;
+  wire term_97 = term_96 | ((battery_state == battery_precharging) & pre & ~main)
       | ((battery_state == battery_closing) & pre & main) | ((battery_state == battery_online) & ~pre & main);
-  wire term_61 = ~(((transfer_state == transfer_island) & ~grid) | ((transfer_state == transfer_returning) & ~grid)
+  wire term_98 = ~(((transfer_state == transfer_island) & ~grid) | ((transfer_state == transfer_returning) & ~grid)
       | ((transfer_state == transfer_on_grid) & grid));
-  wire term_62 = rst | trip | p4_was_tripped;
-  wire term_63 = (gen ^ gen_after) | (fuel ^ fuel_after) | (glow ^ glow_after) | (starter ^ starter_after)
-      | (gen_alarm ^ gen_alarm_after);
-  wire term_64 = ~(~(genset_state == genset_state_after) | (term_62 & term_63));
-  wire term_65 = (genset_state == genset_resting) & ~gen & ~fuel & ~glow & ~starter & ~gen_alarm;
-  wire term_66 = ~(((genset_state == genset_off) & ~gen & ~fuel & ~glow & ~starter & ~gen_alarm)
-      | ((genset_state == genset_glowing) & ~gen & fuel & glow & ~starter & ~gen_alarm)
-      | ((genset_state == genset_cranking) & ~gen & fuel & ~glow & starter & ~gen_alarm) | term_65
-      | ((genset_state == genset_warming) & ~gen & fuel & ~glow & ~starter & ~gen_alarm)
-      | ((genset_state == genset_loaded) & gen & fuel & ~glow & ~starter & ~gen_alarm)
-      | ((genset_state == genset_cooling) & ~gen & fuel & ~glow & ~starter & ~gen_alarm)
-      | ((genset_state == genset_locked) & ~gen & ~fuel & ~glow & ~starter & gen_alarm));
-  wire term_67 = rst | trip | p5_was_tripped;
-  wire term_68 = ~(~(transfer_state == transfer_state_after) | (term_67 & (grid ^ grid_after)));
-  wire term_69 = ~(((service_state == service_fit) & ~service_lamp)
-      | ((service_state == service_due) & service_lamp));
-  wire term_70 = ~(((loads_state == loads_vital) & ~comfort & ~normal)
+  wire term_99 = rst | trip | p5_was_tripped;
+  wire term_100 = (gen ^ gen_after) | (fuel ^ fuel_after) | (glow ^ glow_after) | (starter ^ starter_after)
+      | (alarm ^ alarm_after);
+  wire term_101 = ~(~(genset_state == genset_state_after) | (term_99 & term_100));
+  wire term_102 = (genset_state == genset_resting) & ~gen & ~fuel & ~glow & ~starter & ~alarm;
+  wire term_103 = (genset_state == genset_locked) & ~gen & ~fuel & ~glow & ~starter & alarm;
+  wire term_104 = ((genset_state == genset_off) & ~gen & ~fuel & ~glow & ~starter & ~alarm)
+      | ((genset_state == genset_glowing) & ~gen & fuel & glow & ~starter & ~alarm)
+      | ((genset_state == genset_cranking) & ~gen & fuel & ~glow & starter & ~alarm) | term_102
+      | ((genset_state == genset_warming) & ~gen & fuel & ~glow & ~starter & ~alarm)
+      | ((genset_state == genset_loaded) & gen & fuel & ~glow & ~starter & ~alarm)
+      | ((genset_state == genset_idling) & ~gen & fuel & ~glow & ~starter & ~alarm) | term_103;
+  wire term_105 = rst | trip | p6_was_tripped;
+  wire term_106 = ~(~(transfer_state == transfer_state_after) | (term_105 & (grid ^ grid_after)));
+  wire term_107 = ~(((service_state == service_fit) & ~lamp) | ((service_state == service_due) & lamp));
+  wire term_108 = ~(((loads_state == loads_vital) & ~comfort & ~normal)
       | ((loads_state == loads_reduced) & ~comfort & normal) | ((loads_state == loads_full) & comfort & normal));
-  wire term_71 = ~(genset_state == genset_state_after) | ~tick;
-  wire term_72 = rst | trip | p16_was_tripped;
-  wire term_73 = ~(~(transfer_state == transfer_state_after) | (term_72 & (grid ^ grid_after)));
-  wire term_74 = rst | trip | p1_was_tripped;
-  wire term_75 = (term_74 & p1_grid_slow) ? p1_grid_was : grid;
-  wire term_76 = p1_grid_moved ? grid_after : term_75;
-  wire term_77 = (term_74 & p1_gen_slow) ? p1_gen_was : gen;
-  wire term_78 = p1_gen_moved ? gen_after : term_77;
-  wire p1_bad = term_76 & term_78;
+  wire term_109 = rst | trip | p16_was_tripped;
+  wire term_110 = ~(~(transfer_state == transfer_state_after) | (term_109 & (grid ^ grid_after)));
+  wire term_111 = rst | trip | p20_was_tripped;
+  wire term_112 = ~(~(transfer_state == transfer_state_after) | (term_111 & (grid ^ grid_after)));
+  wire term_113 = rst | trip | p21_was_tripped;
+  wire term_114 = ~(~(transfer_state == transfer_state_after) | (term_113 & (grid ^ grid_after)));
+  wire term_115 = auto_gt_0 & (((transfer_state == transfer_island)
+      & (~p59_seen_soc_gt_2_times_critical_soc_minus_1 | bms_fault | precharge_fault | contact_fault
+      | (p59_seen_is_2_times_start_soc_gt_soc & term_18))) | term_19);
+  wire term_116 = (grid | gen) & grid_pin_or_gen_pin_held_for_1_s & ~stale;
+  wire term_117 = rst | trip | p1_was_tripped;
+  wire term_118 = (term_117 & p1_grid_slow) ? p1_grid_was : grid;
+  wire term_119 = p1_grid_moved ? grid_after : term_118;
+  wire term_120 = (term_117 & p1_gen_slow) ? p1_gen_was : gen;
+  wire term_121 = p1_gen_moved ? gen_after : term_120;
+  wire p1_bad = term_119 & term_121;
+  wire term_122 = ~((glow & starter) | ((glow | starter) & gen)) & (fuel | ~(glow | starter));
+  wire p2_bad = ~term_122 & term_104;
   wire want_grid = in_transfer_on_grid;
-  wire p2_bad = want_grid & want_gen;
-  wire p3_bad = ~term_60 & ~(rst | trip | p3_was_tripped | bms_fault | precharge_fault | contact_fault
+  wire p3_bad = want_grid & want_gen;
+  wire p4_bad = ~term_97 & ~(rst | trip | p4_was_tripped | bms_fault | precharge_fault | contact_fault
       | bms_fault_after | precharge_fault_after | contact_fault_after) & (battery_state == battery_state_after)
-      & p3_watch_at_5;
-  wire p4_bad = term_61 & ~term_62 & (transfer_state == transfer_state_after) & term_64 & p4_watch_at_7;
-  wire p5_bad = term_66 & ~term_67 & (genset_state == genset_state_after) & term_68 & p5_watch_at_7;
-  wire p6_bad = term_69 & ~(rst | trip | p6_was_tripped) & (service_state == service_state_after) & p6_watch_at_5;
-  wire p7_bad = term_70 & ~(rst | trip | p7_was_tripped) & (loads_state == loads_state_after) & p7_watch_at_5;
-  wire p8_watch_at_2 = p8_watch[1];
-  wire p8_watch_at_1 = |p8_watch;
-  wire p8_bad = ((pre ^ pre_after) | (main ^ main_after))
-      & ~((rst | trip | p8_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
-      | precharge_fault_after | contact_fault_after) & ~(pre_after | main_after))
-      & ~(p8_watch_at_3 | (p8_watch_at_2 & (p8_on_tick | tick)) | (p8_watch_at_1 & p8_on_tick & tick));
-  wire term_79 = rst | trip | p9_was_tripped;
-  wire term_80 = term_63 & ~(term_79 & ~(gen_after | fuel_after | glow_after | starter_after | gen_alarm_after));
-  wire term_81 = ((grid ^ grid_after) & ~(term_79 & ~grid_after)) | term_80;
+      & p4_watch_at_5;
+  wire p5_bad = term_98 & ~term_99 & (transfer_state == transfer_state_after) & term_101 & p5_watch_at_7;
+  wire p6_bad = ~term_104 & ~term_105 & (genset_state == genset_state_after) & term_106 & p6_watch_at_7;
+  wire p7_bad = term_107 & ~(rst | trip | p7_was_tripped) & (service_state == service_state_after) & p7_watch_at_5;
+  wire p8_bad = term_108 & ~(rst | trip | p8_was_tripped) & (loads_state == loads_state_after) & p8_watch_at_5;
   wire p9_watch_at_2 = p9_watch[1];
   wire p9_watch_at_1 = |p9_watch;
-  wire p9_bad = term_81 & ~(p9_watch_at_3 | (p9_watch_at_2 & (p9_on_tick | tick))
-      | (p9_watch_at_1 & p9_on_tick & tick));
+  wire p9_bad = ((pre ^ pre_after) | (main ^ main_after))
+      & ~((rst | trip | p9_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
+      | precharge_fault_after | contact_fault_after) & ~(pre_after | main_after))
+      & ~(p9_watch_at_3 | (p9_watch_at_2 & (p9_on_tick | tick)) | (p9_watch_at_1 & p9_on_tick & tick));
+  wire term_123 = rst | trip | p10_was_tripped;
+  wire term_124 = term_100 & ~(term_123 & ~(gen_after | fuel_after | glow_after | starter_after | alarm_after));
+  wire term_125 = ((grid ^ grid_after) & ~(term_123 & ~grid_after)) | term_124;
   wire p10_watch_at_2 = p10_watch[1];
   wire p10_watch_at_1 = |p10_watch;
-  wire p10_bad = (service_lamp ^ service_lamp_after) & ~((rst | trip | p10_was_tripped) & ~service_lamp_after)
-      & ~(p10_watch_at_3 | (p10_watch_at_2 & (p10_on_tick | tick)) | (p10_watch_at_1 & p10_on_tick & tick));
+  wire p10_bad = term_125 & ~(p10_watch_at_3 | (p10_watch_at_2 & (p10_on_tick | tick))
+      | (p10_watch_at_1 & p10_on_tick & tick));
   wire p11_watch_at_2 = p11_watch[1];
   wire p11_watch_at_1 = |p11_watch;
-  wire p11_bad = ((comfort ^ comfort_after) | (normal ^ normal_after))
-      & ~((rst | trip | p11_was_tripped) & ~(comfort_after | normal_after))
+  wire p11_bad = (lamp ^ lamp_after) & ~((rst | trip | p11_was_tripped) & ~lamp_after)
       & ~(p11_watch_at_3 | (p11_watch_at_2 & (p11_on_tick | tick)) | (p11_watch_at_1 & p11_on_tick & tick));
-  wire term_82 = rst | trip | p12_was_tripped;
-  wire p12_bad = (term_82 & pre_after) | (term_82 & main_after) | (term_82 & grid_after) | (term_82 & gen_after)
-      | (term_82 & fuel_after) | (term_82 & glow_after) | (term_82 & starter_after) | (term_82 & comfort_after)
-      | (term_82 & normal_after) | (term_82 & gen_alarm_after) | (term_82 & service_lamp_after)
-      | (p12_was_tripped ^ tripped);
-  wire p12_trigger = p12_was_tripped;
-  wire p13_watch_at_100 = (&p13_watch[6:5]) & (|p13_watch[4:2]);
-  wire p13_watch_at_99 = (&p13_watch[6:5]) & ((|p13_watch[4:2]) | (p13_watch[1] & p13_watch[0]));
-  wire term_83 = ~((p13_watch_at_101 | (p13_watch_at_100 & (p13_on_tick | tick))
-      | (p13_watch_at_99 & p13_on_tick & tick)) & term_60);
-  wire p13_bad = ~(battery_state == battery_state_after)
-      & ~(rst | trip | p13_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
-      | precharge_fault_after | contact_fault_after | stale) & (battery_state == battery_isolated) & term_83;
-  wire p14_bad = stale & ~term_9 & ~(rst | trip | p14_was_tripped | bms_fault | precharge_fault | contact_fault
-      | bms_fault_after | precharge_fault_after | contact_fault_after) & p14_watch_at_6 & ~term_59;
-  wire p14_trigger = stale & ~term_9;
-  wire p15_bad = ~sample & ~(rst | trip | p15_was_tripped) & term_66 & term_71 & p15_watch_at_9;
-  wire p16_bad = stale & ~term_72 & term_73 & p16_watch_at_8 & ~term_65;
-  wire p16_trigger = stale;
-  wire term_84 = bms_fault_after ^ ((bms_alarm_gt_0 & sampled) | (bms_fault & ~(clear & clear_was_low)));
-  wire p17_bad = (~rst & term_84) | (bms_fault & (pre | main));
+  wire p12_watch_at_2 = p12_watch[1];
+  wire p12_watch_at_1 = |p12_watch;
+  wire p12_bad = ((comfort ^ comfort_after) | (normal ^ normal_after))
+      & ~((rst | trip | p12_was_tripped) & ~(comfort_after | normal_after))
+      & ~(p12_watch_at_3 | (p12_watch_at_2 & (p12_on_tick | tick)) | (p12_watch_at_1 & p12_on_tick & tick));
+  wire term_126 = rst | trip | p13_was_tripped;
+  wire p13_bad = (term_126 & pre_after) | (term_126 & main_after) | (term_126 & grid_after) | (term_126 & gen_after)
+      | (term_126 & fuel_after) | (term_126 & glow_after) | (term_126 & starter_after) | (term_126 & comfort_after)
+      | (term_126 & normal_after) | (term_126 & alarm_after) | (term_126 & lamp_after)
+      | (p13_was_tripped ^ tripped);
+  wire p13_trigger = p13_was_tripped;
+  wire p14_watch_at_100 = (&p14_watch[6:5]) & (|p14_watch[4:2]);
+  wire p14_watch_at_99 = (&p14_watch[6:5]) & ((|p14_watch[4:2]) | (p14_watch[1] & p14_watch[0]));
+  wire term_127 = ~((p14_watch_at_101 | (p14_watch_at_100 & (p14_on_tick | tick))
+      | (p14_watch_at_99 & p14_on_tick & tick)) & term_97);
+  wire p14_bad = ~(battery_state == battery_state_after)
+      & ~(rst | trip | p14_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
+      | precharge_fault_after | contact_fault_after | stale) & (battery_state == battery_isolated) & term_127;
+  wire p15_bad = stale & ~term_17 & ~(rst | trip | p15_was_tripped | bms_fault | precharge_fault | contact_fault
+      | bms_fault_after | precharge_fault_after | contact_fault_after) & p15_watch_at_6 & ~term_96;
+  wire p15_trigger = stale & ~term_17;
+  wire p16_bad = stale & ~(no_start | stalled) & ~term_109 & term_110 & p16_watch_at_8 & ~term_102;
+  wire p16_trigger = stale & ~(no_start | stalled);
+  wire term_128 = bms_fault_after ^ ((bms_alarm_gt_0 & sampled) | (bms_fault & ~(clear & clear_was_low)));
+  wire p17_bad = (~rst & term_128) | (bms_fault & (pre | main));
   wire p17_trigger = bms_fault;
-  wire term_85 = precharge_fault_after ^ ((pre & pre_held_for_precharge_time)
+  wire term_129 = precharge_fault_after ^ ((pre & pre_held_for_precharge_time)
       | (precharge_fault & ~(clear & clear_was_low)));
-  wire p18_bad = (~rst & term_85) | (precharge_fault & (pre | main));
+  wire p18_bad = (~rst & term_129) | (precharge_fault & (pre | main));
   wire p18_trigger = precharge_fault;
-  wire term_86 = contact_fault_after ^ (((main ^ aux_gt_0) & ~stale & sampled
+  wire term_130 = contact_fault_after ^ (((main ^ aux_gt_0) & ~stale & sampled
       & main_xor_aux_and_not_stale_held_for_7_s) | (contact_fault & ~(clear & clear_was_low)));
-  wire p19_bad = (~rst & term_86) | (contact_fault & (pre | main));
+  wire p19_bad = (~rst & term_130) | (contact_fault & (pre | main));
   wire p19_trigger = contact_fault;
-  wire term_87 = p20_pre_moved ? pre_after : pre;
-  wire p20_bad = ~main & main_after & ~(term_87 & (term_19 | p20_charged_within_last_500_ms)
-      & (sampled | (term_87 & p20_charged_within_last_500_ms))) & ~(term_16 | p0_feedback_failed);
-  wire p20_trigger = ~main & main_after;
-  wire p21_bad = ~pre & pre_after & ~((term_20 | p21_enabled_and_not_aux_within_last_500_ms)
-      & (sampled | p21_enabled_and_not_aux_within_last_500_ms)) & ~(term_16 | p0_feedback_failed);
-  wire p21_trigger = ~pre & pre_after;
-  wire term_88 = ((term_21 | p22_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault | precharge_fault
+  wire term_131 = no_start_after ^ (((genset_state == genset_off) & (tries[1] & tries[0]))
+      | (no_start & ~(clear & clear_was_low)));
+  wire p20_bad = (~rst & term_131) | (no_start & ~term_111 & term_112 & p20_watch_at_8 & ~term_103);
+  wire p20_trigger = no_start;
+  wire term_132 = stalled_after ^ (term_64 | (stalled & ~(clear & clear_was_low)));
+  wire p21_bad = (~rst & term_132) | (stalled & ~no_start & ~term_113 & term_114 & p21_watch_at_8 & ~term_103);
+  wire p21_trigger = stalled;
+  wire term_133 = p22_pre_moved ? pre_after : pre;
+  wire p22_bad = ~main & main_after & ~(term_133 & (term_28 | p22_charged_within_last_500_ms)
+      & (sampled | (term_133 & p22_charged_within_last_500_ms))) & ~(term_25 | p0_feedback_failed);
+  wire p22_trigger = ~main & main_after;
+  wire p23_bad = ~pre & pre_after & ~((term_29 | p23_enabled_and_not_aux_within_last_500_ms)
+      & (sampled | p23_enabled_and_not_aux_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire p23_trigger = ~pre & pre_after;
+  wire term_134 = ((term_30 | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault | precharge_fault
       | contact_fault) & (sampled | (stale & (sampled | stale))
-      | p22_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault | precharge_fault | contact_fault))
-      | ((term_21 | p22_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault_after | precharge_fault_after
+      | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault | precharge_fault | contact_fault))
+      | ((term_30 | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault_after | precharge_fault_after
       | contact_fault_after) & (sampled | (stale & (sampled | stale))
-      | p22_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault_after | precharge_fault_after
+      | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault_after | precharge_fault_after
       | contact_fault_after));
-  wire p22_bad = main & ~main_after & ~(rst | trip | p22_was_tripped) & ~term_88 & ~(term_16 | p0_feedback_failed);
-  wire p22_trigger = main & ~main_after & ~(rst | trip | p22_was_tripped);
-  wire p23_bad = p23_pre_contact & ~(rst | trip | p23_was_tripped) & p23_watch_2_at_210
-      & ~(term_16 | p0_feedback_failed);
-  wire p23_trigger = ~(rst | trip | p23_was_tripped);
-  wire term_89 = rst ? 1'b0 : term;
-  wire term_90 = rst ? 1'b0 : (sampled | sample);
-  wire term_91 = ~(~term_26 & sampled) | ~(~(term_89 | bms_fault_after | contact_fault_after | stale_after)
-      & term_90) | p24_excused;
-  wire p24_watch_2_at_30 = (&p24_watch_2[4:2]) & p24_watch_2[1];
-  wire p24_watch_2_at_29 = (&p24_watch_2[4:2]) & (|p24_watch_2[1:0]);
-  wire p24_bad = p24_pre_contact & ~term_25 & ~(rst | trip | p24_was_tripped) & ~p24_was_stopped & ~term_91
-      & ~(p24_watch_2_at_31 | (p24_watch_2_at_30 & (p24_on_tick_2 | tick))
-      | (p24_watch_2_at_29 & p24_on_tick_2 & tick)) & ~(term_16 | p0_feedback_failed);
-  wire p24_trigger = p24_pre_contact & ~(rst | trip | p24_was_tripped) & ~p24_was_stopped & ~term_91;
-  wire p25_watch_2_at_80 = p25_watch_2[6] & (|p25_watch_2[5:4]);
-  wire p25_watch_2_at_79 = p25_watch_2[6] & ((|p25_watch_2[5:4]) | ((&p25_watch_2[3:1]) & p25_watch_2[0]));
-  wire p25_bad = ~p25_pre_contact & term_30 & ~(rst | trip | p25_was_tripped) & ~p25_was_stopped & ~p25_excused
-      & ~(p25_watch_2_at_81 | (p25_watch_2_at_80 & (p25_on_tick_2 | tick))
-      | (p25_watch_2_at_79 & p25_on_tick_2 & tick)) & ~(term_16 | p0_feedback_failed);
-  wire p25_trigger = ~p25_pre_contact & ~(rst | trip | p25_was_tripped) & ~p25_was_stopped & ~p25_excused;
-  wire p26_bad = (term_34 | p26_latched) & p26_watch_2_at_10 & ~(~p26_main_contact & ~p26_pre_contact)
-      & ~(term_16 | p0_feedback_failed);
-  wire p26_trigger = (term_34 | p26_latched) & p26_watch_2_at_10;
-  wire p27_bad = ~sample & ~(rst | trip | p27_was_tripped) & p27_watch_2_at_70 & p27_main_contact
-      & ~(term_16 | p0_feedback_failed);
-  wire p27_trigger = ~sample & ~(rst | trip | p27_was_tripped) & p27_watch_2_at_70;
-  wire p28_bad = contact_fault & ~(term_16 | p0_feedback_failed);
-  wire p29_bad = aux_gt_0 & ~main & ~stale & sampled & ~(rst | trip | p29_was_tripped) & p29_watch_at_160
-      & ~contact_fault & ~(term_16 | p0_feedback_failed);
-  wire p29_trigger = aux_gt_0 & ~main & ~stale & sampled & ~(rst | trip | p29_was_tripped) & p29_watch_at_160;
-  wire p30_bad = enabled_gt_0 & is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & ~term_9 & ~stale
-      & sampled & ~(rst | trip | p30_was_tripped) & p30_watch_at_400 & ~(battery_state == battery_online)
-      & ~(term_16 | p0_feedback_failed);
-  wire p30_trigger = enabled_gt_0 & is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & ~term_9 & ~stale
-      & sampled & ~(rst | trip | p30_was_tripped) & p30_watch_at_400;
-  wire p31_bad = ~mains_gt_0 & sampled & ~(rst | trip | p31_was_tripped) & p31_watch_2_at_10 & p31_grid_contact
-      & ~(term_16 | p0_feedback_failed);
-  wire p31_trigger = ~mains_gt_0 & sampled & ~(rst | trip | p31_was_tripped) & p31_watch_2_at_10;
-  wire p32_bad = ~grid & grid_after & ~((term_38 | p32_mains_held_for_1_min_within_last_1_s)
-      & (sampled | p32_mains_held_for_1_min_within_last_1_s)) & ~(term_16 | p0_feedback_failed);
-  wire p32_trigger = ~grid & grid_after;
-  wire p33_bad = mains_gt_0 & ~stale & sampled & ~(rst | trip | p33_was_tripped) & p33_watch_2_at_36040
-      & ~p33_grid_contact & ~(term_16 | p0_feedback_failed);
-  wire p33_trigger = mains_gt_0 & ~stale & sampled & ~(rst | trip | p33_was_tripped) & p33_watch_2_at_36040;
-  wire p34_bad = p34_starter_contact & ~(rst | trip | p34_was_tripped) & p34_watch_2_at_310
-      & ~(term_16 | p0_feedback_failed);
+  wire p24_bad = main & ~main_after & ~(rst | trip | p24_was_tripped) & ~term_134 & ~(term_25 | p0_feedback_failed);
+  wire p24_trigger = main & ~main_after & ~(rst | trip | p24_was_tripped);
+  wire p25_bad = p25_pre_contact & ~(rst | trip | p25_was_tripped) & p25_watch_2_at_210
+      & ~(term_25 | p0_feedback_failed);
+  wire p25_trigger = ~(rst | trip | p25_was_tripped);
+  wire term_135 = rst ? 1'b0 : term_3;
+  wire term_136 = rst ? 1'b0 : (sampled | sample);
+  wire term_137 = ~(~term_35 & sampled) | ~(~(term_135 | bms_fault_after | contact_fault_after | stale_after)
+      & term_136) | p26_excused;
+  wire p26_watch_2_at_30 = (&p26_watch_2[4:2]) & p26_watch_2[1];
+  wire p26_watch_2_at_29 = (&p26_watch_2[4:2]) & (|p26_watch_2[1:0]);
+  wire p26_bad = p26_pre_contact & ~term_34 & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_137
+      & ~(p26_watch_2_at_31 | (p26_watch_2_at_30 & (p26_on_tick_2 | tick))
+      | (p26_watch_2_at_29 & p26_on_tick_2 & tick)) & ~(term_25 | p0_feedback_failed);
+  wire p26_trigger = p26_pre_contact & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_137;
+  wire p27_watch_2_at_80 = p27_watch_2[6] & (|p27_watch_2[5:4]);
+  wire p27_watch_2_at_79 = p27_watch_2[6] & ((|p27_watch_2[5:4]) | ((&p27_watch_2[3:1]) & p27_watch_2[0]));
+  wire p27_bad = ~p27_pre_contact & term_39 & ~(rst | trip | p27_was_tripped) & ~p27_was_stopped & ~p27_excused
+      & ~(p27_watch_2_at_81 | (p27_watch_2_at_80 & (p27_on_tick_2 | tick))
+      | (p27_watch_2_at_79 & p27_on_tick_2 & tick)) & ~(term_25 | p0_feedback_failed);
+  wire p27_trigger = ~p27_pre_contact & ~(rst | trip | p27_was_tripped) & ~p27_was_stopped & ~p27_excused;
+  wire p28_bad = (term_43 | p28_latched) & p28_watch_2_at_10 & ~(~p28_main_contact & ~p28_pre_contact)
+      & ~(term_25 | p0_feedback_failed);
+  wire p28_trigger = (term_43 | p28_latched) & p28_watch_2_at_10;
+  wire p29_bad = ~sample & ~(rst | trip | p29_was_tripped) & p29_watch_2_at_70 & p29_main_contact
+      & ~(term_25 | p0_feedback_failed);
+  wire p29_trigger = ~sample & ~(rst | trip | p29_was_tripped) & p29_watch_2_at_70;
+  wire p30_watch_at_50 = (&p30_watch[5:4]) & (|p30_watch[3:1]);
+  wire p30_watch_at_49 = (&p30_watch[5:4]) & (|p30_watch[3:0]);
+  wire p30_bad = ~stale & stale_after & ~(rst | trip | p30_was_tripped) & ~p30_excused
+      & ~(p30_watch_at_51 | (p30_watch_at_50 & (p30_on_tick | tick)) | (p30_watch_at_49 & p30_on_tick & tick))
+      & ~(term_25 | p0_feedback_failed);
+  wire p30_trigger = ~stale & ~(rst | trip | p30_was_tripped) & ~p30_excused;
+  wire p31_bad = contact_fault & ~(term_25 | p0_feedback_failed);
+  wire p32_bad = aux_gt_0 & ~main & ~stale & sampled & ~(rst | trip | p32_was_tripped) & p32_watch_at_160
+      & ~contact_fault & ~(term_25 | p0_feedback_failed);
+  wire p32_trigger = aux_gt_0 & ~main & ~stale & sampled & ~(rst | trip | p32_was_tripped) & p32_watch_at_160;
+  wire p33_bad = enabled_gt_0 & is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & ~term_17 & ~stale
+      & sampled & ~(rst | trip | p33_was_tripped) & p33_watch_at_400 & ~(battery_state == battery_online)
+      & ~(term_25 | p0_feedback_failed);
+  wire p33_trigger = enabled_gt_0 & is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & ~term_17 & ~stale
+      & sampled & ~(rst | trip | p33_was_tripped) & p33_watch_at_400;
+  wire p34_bad = (battery_state == battery_online) & ~enabled_gt_0 & ~current_gt_4 & current_gt_minus_5 & sampled
+      & ~(rst | trip | p34_was_tripped) & p34_watch_at_10 & ~(term_25 | p0_feedback_failed);
   wire p34_trigger = ~(rst | trip | p34_was_tripped);
-  wire term_92 = rst ? 1'b0 : term_4;
-  wire term_93 = rst ? 1'b0 : term_2;
-  wire term_94 = rst ? 1'b0 : term_3;
-  wire term_95 = ~(~(term_92 | (~term_93 & ~term_94) | stale_after) & term_90);
-  wire term_96 = ~(~(~term_44 & sampled) | term_95 | p35_excused);
-  wire p35_watch_2_at_70 = p35_watch_2[6] & ((|p35_watch_2[5:3]) | (p35_watch_2[2] & p35_watch_2[1]));
-  wire p35_watch_2_at_69 = p35_watch_2[6] & ((|p35_watch_2[5:3]) | (p35_watch_2[2] & (|p35_watch_2[1:0])));
-  wire p35_bad = p35_starter_contact & ~term_43 & ~(rst | trip | p35_was_tripped) & ~p35_was_stopped & term_96
-      & ~(p35_watch_2_at_71 | (p35_watch_2_at_70 & (p35_on_tick_2 | tick))
-      | (p35_watch_2_at_69 & p35_on_tick_2 & tick)) & ~(term_16 | p0_feedback_failed);
-  wire p35_trigger = p35_starter_contact & ~(rst | trip | p35_was_tripped) & ~p35_was_stopped & term_96;
-  wire p36_bad = ~starter & starter_after & ~(p36_glow_contact & p36_glow_held_for_1_5_s)
-      & ~(term_16 | p0_feedback_failed);
-  wire p36_trigger = ~starter & starter_after;
-  wire term_97 = ~(((~speed_gt_1 & sampled) | p37_speed_50_rpm_within_last_500_ms)
-      & (sampled | p37_speed_50_rpm_within_last_500_ms));
-  wire p37_bad = ~starter & starter_after & term_97 & ~(term_16 | p0_feedback_failed);
-  wire p37_trigger = ~starter & starter_after;
-  wire p38_bad = ~glow & glow_after & (tries[1] & tries[0]) & ~(term_16 | p0_feedback_failed);
-  wire p38_trigger = ~glow & glow_after;
-  wire p39_bad = ~glow & glow_after & ~(((term_46 & sampled) | p39_wanted_within_last_500_ms)
-      & (sampled | p39_wanted_within_last_500_ms)) & ~(term_16 | p0_feedback_failed);
-  wire p39_trigger = ~glow & glow_after;
-  wire p40_bad = ~auto_gt_0 & ~manual_gt_0 & sampled & ~(rst | trip | p40_was_tripped) & p40_watch_2_at_10
-      & p40_fuel_contact & ~(term_16 | p0_feedback_failed);
-  wire p40_trigger = ~auto_gt_0 & ~manual_gt_0 & sampled & ~(rst | trip | p40_was_tripped) & p40_watch_2_at_10;
-  wire p41_bad = ~sample & ~(rst | trip | p41_was_tripped) & p41_watch_2_at_70 & p41_fuel_contact
-      & ~(term_16 | p0_feedback_failed);
-  wire p41_trigger = ~sample & ~(rst | trip | p41_was_tripped) & p41_watch_2_at_70;
-  wire p42_bad = ~gen & gen_after & ~(term_49 & p42_running_held_for_10_s) & ~(term_16 | p0_feedback_failed);
-  wire p42_trigger = ~gen & gen_after;
-  wire term_98 = ~(~((~term_93 & ~term_94) | ~term_92 | stale_after) & term_90);
-  wire term_99 = ~(~(~term_51 & sampled) | term_98 | p43_excused);
-  wire p43_watch_at_12000 = p43_watch[13]
-      & (p43_watch[12] | ((&p43_watch[11:9]) & (p43_watch[8] | ((&p43_watch[7:6]) & p43_watch[5]))));
-  wire p43_watch_at_11999 = p43_watch[13]
-      & (p43_watch[12] | ((&p43_watch[11:9]) & (p43_watch[8]
-      | ((&p43_watch[7:6]) & (p43_watch[5] | ((&p43_watch[4:1]) & p43_watch[0]))))));
-  wire p43_bad = term_49 & ~term_50 & ~(rst | trip | p43_was_tripped) & term_99
-      & ~(p43_watch_at_12001 | (p43_watch_at_12000 & (p43_on_tick | tick))
-      | (p43_watch_at_11999 & p43_on_tick & tick)) & ~(term_16 | p0_feedback_failed);
-  wire p43_trigger = term_49 & ~(rst | trip | p43_was_tripped) & term_99;
-  wire p44_bad = term_49 & ~speed_gt_11 & sampled & ~(rst | trip | p44_was_tripped) & p44_watch_at_10
-      & ~(term_16 | p0_feedback_failed);
-  wire p44_trigger = ~(rst | trip | p44_was_tripped);
-  wire p45_bad = term_49 & term_46 & (transfer_state == transfer_island) & sampled & ~(rst | trip | p45_was_tripped)
-      & p45_watch_2_at_6040 & ~p45_gen_contact & ~(term_16 | p0_feedback_failed);
-  wire p45_trigger = term_49 & term_46 & (transfer_state == transfer_island) & sampled
-      & ~(rst | trip | p45_was_tripped) & p45_watch_2_at_6040;
-  wire p46_bad = term_49 & ~term_46 & sampled & ~(rst | trip | p46_was_tripped) & p46_watch_at_150040
-      & ~(term_16 | p0_feedback_failed);
-  wire p46_trigger = ~(rst | trip | p46_was_tripped);
-  wire p47_bad = (genset_state == genset_off) & term_46 & ~speed_gt_1 & sampled & ~(rst | trip | p47_was_tripped)
-      & p47_watch_at_10 & ~(term_16 | p0_feedback_failed);
-  wire p47_trigger = ~(rst | trip | p47_was_tripped);
-  wire p48_bad = run_hours_reached_service_hours & ~serviced_gt_0 & sampled & ~(rst | trip | p48_was_tripped)
-      & p48_watch_2_at_10 & ~p48_service_lamp_contact & ~(term_16 | p0_feedback_failed);
-  wire p48_trigger = run_hours_reached_service_hours & ~serviced_gt_0 & sampled & ~(rst | trip | p48_was_tripped)
-      & p48_watch_2_at_10;
-  wire p49_bad = ~service_lamp & service_lamp_after
-      & ~(run_hours_reached_service_hours | p49_run_hours_service_hours_within_last_500_ms)
-      & ~(term_16 | p0_feedback_failed);
-  wire p49_trigger = ~service_lamp & service_lamp_after;
-  wire p50_bad = ~grid & ~gen & ~soc_gt_2_times_shed_soc_minus_1 & sampled & ~(rst | trip | p50_was_tripped)
-      & p50_watch_2_at_40 & p50_comfort_contact & ~(term_16 | p0_feedback_failed);
-  wire p50_trigger = ~grid & ~gen & ~soc_gt_2_times_shed_soc_minus_1 & sampled & ~(rst | trip | p50_was_tripped)
-      & p50_watch_2_at_40;
-  wire p51_bad = ~grid & ~gen & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p51_was_tripped)
-      & p51_watch_2_at_40 & p51_normal_contact & ~(term_16 | p0_feedback_failed);
-  wire p51_trigger = ~grid & ~gen & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p51_was_tripped)
-      & p51_watch_2_at_40;
-  wire p52_bad = (grid | gen) & ~(rst | trip | p52_was_tripped) & p52_watch_2_at_440
-      & ~(p52_comfort_contact & p52_normal_contact) & ~(term_16 | p0_feedback_failed);
-  wire p52_trigger = (grid | gen) & ~(rst | trip | p52_was_tripped) & p52_watch_2_at_440;
+  wire p35_bad = ~mains_gt_0 & sampled & ~(rst | trip | p35_was_tripped) & p35_watch_2_at_10 & p35_grid_contact
+      & ~(term_25 | p0_feedback_failed);
+  wire p35_trigger = ~mains_gt_0 & sampled & ~(rst | trip | p35_was_tripped) & p35_watch_2_at_10;
+  wire p36_bad = ~grid & grid_after & ~((term_47 | p36_good_mains_held_for_1_min_within_last_1_s)
+      & (sampled | p36_good_mains_held_for_1_min_within_last_1_s)) & ~(term_25 | p0_feedback_failed);
+  wire p36_trigger = ~grid & grid_after;
+  wire p37_bad = mains_gt_0 & ~stale & sampled & ~(rst | trip | p37_was_tripped) & p37_watch_2_at_36040
+      & ~p37_grid_contact & ~(term_25 | p0_feedback_failed);
+  wire p37_trigger = mains_gt_0 & ~stale & sampled & ~(rst | trip | p37_was_tripped) & p37_watch_2_at_36040;
+  wire p38_bad = p38_starter_contact & ~(rst | trip | p38_was_tripped) & p38_watch_2_at_310
+      & ~(term_25 | p0_feedback_failed);
+  wire p38_trigger = ~(rst | trip | p38_was_tripped);
+  wire term_138 = rst ? 1'b0 : term_13;
+  wire term_139 = rst ? 1'b0 : term_4;
+  wire term_140 = rst ? 1'b0 : term_5;
+  wire term_141 = ~(~(term_138 | (~term_139 & ~term_140) | stale_after | stalled_after) & term_136);
+  wire term_142 = ~(~(~term_53 & sampled) | term_141 | p39_excused);
+  wire p39_watch_2_at_70 = p39_watch_2[6] & ((|p39_watch_2[5:3]) | (p39_watch_2[2] & p39_watch_2[1]));
+  wire p39_watch_2_at_69 = p39_watch_2[6] & ((|p39_watch_2[5:3]) | (p39_watch_2[2] & (|p39_watch_2[1:0])));
+  wire p39_bad = p39_starter_contact & ~term_52 & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_142
+      & ~(p39_watch_2_at_71 | (p39_watch_2_at_70 & (p39_on_tick_2 | tick))
+      | (p39_watch_2_at_69 & p39_on_tick_2 & tick)) & ~(term_25 | p0_feedback_failed);
+  wire p39_trigger = p39_starter_contact & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_142;
+  wire p40_watch_at_300 = p40_watch[8] & ((|p40_watch[7:6])
+      | (p40_watch[5] & (p40_watch[4] | (p40_watch[3] & p40_watch[2]))));
+  wire p40_watch_at_299 = p40_watch[8] & ((|p40_watch[7:6])
+      | (p40_watch[5] & (p40_watch[4] | (p40_watch[3] & (p40_watch[2] | (p40_watch[1] & p40_watch[0]))))));
+  wire p40_bad = (genset_state == genset_resting) & ~(genset_state_after == 3'd3) & ~(rst | trip | p40_was_tripped)
+      & ~(no_start | stalled | no_start_after | stalled_after | p40_excused)
+      & ~(p40_watch_at_301 | (p40_watch_at_300 & (p40_on_tick | tick)) | (p40_watch_at_299 & p40_on_tick & tick))
+      & ~(term_25 | p0_feedback_failed);
+  wire p40_trigger = (genset_state == genset_resting) & ~(rst | trip | p40_was_tripped)
+      & ~(no_start | stalled | no_start_after | stalled_after | p40_excused);
+  wire p41_bad = ~starter & starter_after & ~(p41_glow_contact & p41_glow_held_for_1_5_s)
+      & ~(term_25 | p0_feedback_failed);
+  wire p41_trigger = ~starter & starter_after;
+  wire p42_bad = ~starter & starter_after
+      & ~((term_58 | p42_speed_50_rpm_and_wanted_within_last_500_ms)
+      & (sampled | p42_speed_50_rpm_and_wanted_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire p42_trigger = ~starter & starter_after;
+  wire term_143 = (term_59 | p43_wanted_and_speed_50_rpm_within_last_500_ms) & ~(tries[1] & tries[0])
+      & (sampled | (p43_wanted_and_speed_50_rpm_within_last_500_ms & ~(tries[1] & tries[0])));
+  wire p43_bad = ~glow & glow_after & ~term_143 & ~(term_25 | p0_feedback_failed);
+  wire p43_trigger = ~glow & glow_after;
+  wire p44_bad = (((genset_state == genset_cranking) & ~(|tries)) | (term_63 & (|tries)))
+      & ~(term_25 | p0_feedback_failed);
+  wire p45_bad = (no_start | stalled) & ~(rst | trip | p45_was_tripped) & p45_watch_2_at_10
+      & ~(p45_alarm_contact & ~p45_fuel_contact) & ~(term_25 | p0_feedback_failed);
+  wire p45_trigger = (no_start | stalled) & ~(rst | trip | p45_was_tripped) & p45_watch_2_at_10;
+  wire p46_bad = ~alarm & alarm_after & ~((tries[1] & tries[0]) | stalled
+      | p46_tries_3_or_stalled_within_last_500_ms) & ~(term_25 | p0_feedback_failed);
+  wire p46_trigger = ~alarm & alarm_after;
+  wire p47_bad = ((stalled & p47_stalled_rises_armed) | p47_stalled_rises)
+      & ~(term_64 | p47_running_and_not_speed_600_rpm_within_last_500_ms)
+      & (sampled | ((~term_63 | ~sampled) & ~p47_running_and_not_speed_600_rpm_within_last_500_ms))
+      & ~(term_25 | p0_feedback_failed);
+  wire p47_trigger = (stalled & p47_stalled_rises_armed) | p47_stalled_rises;
+  wire p48_bad = (term_65 | p48_genset_locked_falls) & (genset_state == genset_off) & (|tries)
+      & ~(p48_was_tripped | p48_tripped_within_last_500_ms) & ~(term_25 | p0_feedback_failed);
+  wire p49_bad = ~auto_gt_0 & ~manual_gt_0 & sampled & ~(rst | trip | p49_was_tripped) & p49_watch_2_at_10
+      & p49_fuel_contact & ~(term_25 | p0_feedback_failed);
+  wire p49_trigger = ~auto_gt_0 & ~manual_gt_0 & sampled & ~(rst | trip | p49_was_tripped) & p49_watch_2_at_10;
+  wire p50_bad = ~sample & ~(rst | trip | p50_was_tripped) & p50_watch_2_at_70 & p50_fuel_contact
+      & ~(term_25 | p0_feedback_failed);
+  wire p50_trigger = ~sample & ~(rst | trip | p50_was_tripped) & p50_watch_2_at_70;
+  wire p51_bad = ~gen & gen_after & ~(term_63 & p51_running_held_for_10_s
+      & (term_68 | p51_wanted_and_transfer_island_within_last_500_ms)
+      & (sampled | (term_63 & p51_running_held_for_10_s & p51_wanted_and_transfer_island_within_last_500_ms)))
+      & ~(term_25 | p0_feedback_failed);
+  wire p51_trigger = ~gen & gen_after;
+  wire term_144 = rst ? 1'b0 : term_2;
+  wire term_145 = rst ? 1'b0 : term;
+  wire term_146 = rst ? 1'b0 : term_6;
+  wire term_147 = rst ? 1'b0 : term_7;
+  wire term_148 = rst ? 1'b0 : term_8;
+  wire term_149 = rst ? 1'b0 : term_9;
+  wire term_150 = term_144 | bms_fault_after | precharge_fault_after | contact_fault_after
+      | (term_145 & ~((term_146 & term_147 & ~term_148) | (term_146 & ~term_149)));
+  wire term_151 = rst ? 1'b0 : term_10;
+  wire term_152 = rst ? 1'b0 : term_11;
+  wire term_153 = rst ? 1'b0 : term_12;
+  wire term_154 = (~term_139 & ~term_140) | stale_after | stalled_after | term_140
+      | (term_139 & (((transfer_state_after == 2'd0) & term_150) | (term_151 & term_152 & ~term_153)));
+  wire term_155 = ~(~(~term_70 & sampled) | ~(~term_154 & term_136) | p52_excused);
+  wire p52_watch_at_1200 = p52_watch[10] & ((|p52_watch[9:8])
+      | (p52_watch[7] & (p52_watch[6] | (p52_watch[5] & p52_watch[4]))));
+  wire p52_watch_at_1199 = p52_watch[10] & ((|p52_watch[9:8])
+      | (p52_watch[7] & (p52_watch[6] | (p52_watch[5] & (p52_watch[4] | ((&p52_watch[3:1]) & p52_watch[0]))))));
+  wire p52_bad = (genset_state == genset_idling) & ~(genset_state_after == 3'd6) & ~(rst | trip | p52_was_tripped)
+      & term_155 & ~(p52_watch_at_1201 | (p52_watch_at_1200 & (p52_on_tick | tick))
+      | (p52_watch_at_1199 & p52_on_tick & tick)) & ~(term_25 | p0_feedback_failed);
+  wire p52_trigger = (genset_state == genset_idling) & ~(rst | trip | p52_was_tripped) & term_155;
+  wire p53_bad = (term_72 | p53_genset_idling_falls) & (genset_state == genset_off)
+      & ~(term_71 | p53_not_wanted_or_tripped_within_last_500_ms)
+      & (sampled | (~(sampled | p53_was_tripped) & ~p53_not_wanted_or_tripped_within_last_500_ms))
+      & ~(term_25 | p0_feedback_failed);
+  wire p53_trigger = (term_72 | p53_genset_idling_falls) & (genset_state == genset_off);
+  wire term_156 = sampled | (((term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island) | stale
+      | stalled) & term_73) | p54_running_held_for_10_min_or_not_transfer_island_o;
+  wire p54_bad = gen & ~gen_after & ~(rst | trip | p54_was_tripped)
+      & ~((term_74 | p54_running_held_for_10_min_or_not_transfer_island_o) & term_156)
+      & ~(term_25 | p0_feedback_failed);
+  wire p54_trigger = gen & ~gen_after & ~(rst | trip | p54_was_tripped);
+  wire term_157 = ~(~((~term_139 & ~term_140) | stale_after | stalled_after) & term_136);
+  wire term_158 = ~(~(~term_76 & sampled) | term_157 | p55_excused);
+  wire p55_watch_at_12000 = p55_watch[13]
+      & (p55_watch[12] | ((&p55_watch[11:9]) & (p55_watch[8] | ((&p55_watch[7:6]) & p55_watch[5]))));
+  wire p55_watch_at_11999 = p55_watch[13]
+      & (p55_watch[12] | ((&p55_watch[11:9]) & (p55_watch[8]
+      | ((&p55_watch[7:6]) & (p55_watch[5] | ((&p55_watch[4:1]) & p55_watch[0]))))));
+  wire p55_bad = term_63 & ~term_75 & ~(rst | trip | p55_was_tripped) & term_158
+      & ~(p55_watch_at_12001 | (p55_watch_at_12000 & (p55_on_tick | tick))
+      | (p55_watch_at_11999 & p55_on_tick & tick)) & ~(term_25 | p0_feedback_failed);
+  wire p55_trigger = term_63 & ~(rst | trip | p55_was_tripped) & term_158;
+  wire p56_bad = term_63 & ~(rst | trip | p56_was_tripped) & p56_watch_2_at_10
+      & ~(p56_fuel_contact & ((speed_gt_11 & sampled) | p56_speed_600_rpm_within_last_500_ms))
+      & (sampled | ~p56_fuel_contact | (~sampled & ~p56_speed_600_rpm_within_last_500_ms))
+      & ~(term_25 | p0_feedback_failed);
+  wire p56_trigger = term_63 & ~(rst | trip | p56_was_tripped) & p56_watch_2_at_10;
+  wire p57_bad = term_63 & (manual_gt_0 | term_57) & (transfer_state == transfer_island) & sampled
+      & ~(rst | trip | p57_was_tripped) & p57_watch_2_at_6140 & ~p57_gen_contact & ~(term_25 | p0_feedback_failed);
+  wire p57_trigger = term_63 & (manual_gt_0 | term_57) & (transfer_state == transfer_island) & sampled
+      & ~(rst | trip | p57_was_tripped) & p57_watch_2_at_6140;
+  wire p58_bad = ~(manual_gt_0 | term_57) & sampled & ~(rst | trip | p58_was_tripped) & p58_watch_at_158400
+      & term_63 & ~(term_25 | p0_feedback_failed);
+  wire p58_trigger = ~(manual_gt_0 | term_57) & sampled & ~(rst | trip | p58_was_tripped) & p58_watch_at_158400;
+  wire p59_bad = (genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_115) & sampled
+      & ~(rst | trip | p59_was_tripped) & p59_watch_at_10 & ~(term_25 | p0_feedback_failed);
+  wire p59_trigger = ~(rst | trip | p59_was_tripped);
+  wire p60_bad = low & sampled & ~p60_seen_is_2_times_stop_soc_gt_soc & ~(term_25 | p0_feedback_failed);
+  wire p60_trigger = low & sampled;
+  wire p61_bad = (term_79 | p61_low_rises) & (sampled | p61_low_rises)
+      & ~((p61_seen_is_2_times_start_soc_gt_soc & sampled) | p61_soc_start_soc_within_last_500_ms)
+      & (sampled | (~sampled & ~p61_soc_start_soc_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire p61_trigger = (term_79 | p61_low_rises) & (sampled | p61_low_rises);
+  wire p62_bad = (term_80 | p62_low_falls) & (sampled | p62_low_falls)
+      & ~((~p62_seen_is_2_times_stop_soc_gt_soc & sampled) | p62_soc_stop_soc_within_last_500_ms)
+      & (sampled | (~sampled & ~p62_soc_stop_soc_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire p62_trigger = (term_80 | p62_low_falls) & (sampled | p62_low_falls);
+  wire p63_bad = critical & sampled & p63_seen_soc_gt_2_times_critical_soc_plus_19
+      & ~(term_25 | p0_feedback_failed);
+  wire p63_trigger = critical & sampled;
+  wire p64_bad = (term_81 | p64_critical_rises) & (sampled | p64_critical_rises)
+      & ~((~p64_seen_soc_gt_2_times_critical_soc_minus_1 & sampled) | p64_soc_critical_soc_within_last_500_ms)
+      & (sampled | (~sampled & ~p64_soc_critical_soc_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire p64_trigger = (term_81 | p64_critical_rises) & (sampled | p64_critical_rises);
+  wire p65_bad = (term_82 | p65_critical_falls) & (sampled | p65_critical_falls)
+      & ~((p65_seen_soc_gt_2_times_critical_soc_plus_19 & sampled) | p65_soc_critical_soc_10_within_last_500_ms)
+      & (sampled | (~sampled & ~p65_soc_critical_soc_10_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire p65_trigger = (term_82 | p65_critical_falls) & (sampled | p65_critical_falls);
+  wire p66_bad = run_hours_reached_service_hours & ~serviced_gt_0 & sampled & ~(rst | trip | p66_was_tripped)
+      & p66_watch_2_at_10 & ~p66_lamp_contact & ~(term_25 | p0_feedback_failed);
+  wire p66_trigger = run_hours_reached_service_hours & ~serviced_gt_0 & sampled & ~(rst | trip | p66_was_tripped)
+      & p66_watch_2_at_10;
+  wire p67_bad = ~lamp & lamp_after & ~(run_hours_reached_service_hours
+      | p67_run_hours_service_hours_within_last_500_ms) & ~(term_25 | p0_feedback_failed);
+  wire p67_trigger = ~lamp & lamp_after;
+  wire p68_bad = term_63 & ~serviced_gt_0 & sampled & ~(rst | trip | p68_was_tripped) & p68_watch_at_1210
+      & ~p68_run_hours_reached & ~(term_25 | p0_feedback_failed);
+  wire p68_trigger = term_63 & ~serviced_gt_0 & sampled & ~(rst | trip | p68_was_tripped) & p68_watch_at_1210;
+  wire p69_bad = term_84 & ~(rst | trip | p69_was_tripped) & p69_run_hours_reached
+      & ~(p69_was_tripped | p69_tripped_within_last_500_ms) & p69_watch_at_10 & ~(term_25 | p0_feedback_failed);
+  wire p69_trigger = (term_15 | serviced_rises) & (sampled | serviced_rises) & ~(rst | trip | p69_was_tripped)
+      & ~(p69_was_tripped | p69_tripped_within_last_500_ms);
+  wire term_159 = (~p70_run_hours_reached & p70_run_hours_1_min_rises_armed) | p70_run_hours_1_min_rises;
+  wire term_160 = (((~sampled | ~serviced_rises_armed) & ~serviced_rises) | ~(sampled | serviced_rises))
+      & ~p70_serviced_rises_within_last_500_ms;
+  wire p70_bad = term_159 & ~(((term_15 | serviced_rises) & (sampled | serviced_rises))
+      | p70_serviced_rises_within_last_500_ms) & (sampled | term_160) & ~(term_25 | p0_feedback_failed);
+  wire p70_trigger = term_159;
+  wire p71_bad = ~(grid | gen) & ~soc_gt_2_times_shed_soc_minus_1 & sampled & ~(rst | trip | p71_was_tripped)
+      & p71_watch_2_at_40 & p71_comfort_contact & ~(term_25 | p0_feedback_failed);
+  wire p71_trigger = ~(grid | gen) & ~soc_gt_2_times_shed_soc_minus_1 & sampled & ~(rst | trip | p71_was_tripped)
+      & p71_watch_2_at_40;
+  wire p72_bad = comfort & ~comfort_after & ~(rst | trip | p72_was_tripped)
+      & ~((term_88 | p72_not_supplied_and_soc_shed_soc_within_last_500_ms)
+      & (sampled | p72_not_supplied_and_soc_shed_soc_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire p72_trigger = comfort & ~comfort_after & ~(rst | trip | p72_was_tripped);
+  wire term_161 = (grid | gen) & grid_pin_or_gen_pin_held_for_1_s & term_89;
+  wire p73_bad = ~comfort & comfort_after
+      & ~((term_90 | p73_supplied_or_soc_shed_soc_5_within_last_500_ms)
+      & (sampled | term_161 | p73_supplied_or_soc_shed_soc_5_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire p73_trigger = ~comfort & comfort_after;
+  wire p74_bad = (term_116 | p74_seen_soc_gt_130) & (sampled | term_116) & ~(rst | trip | p74_was_tripped)
+      & p74_watch_2_at_440 & ~p74_comfort_contact & ~(term_25 | p0_feedback_failed);
+  wire p74_trigger = (term_116 | p74_seen_soc_gt_130) & (sampled | term_116) & ~(rst | trip | p74_was_tripped)
+      & p74_watch_2_at_440;
+  wire p75_bad = ~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p75_was_tripped)
+      & p75_watch_2_at_40 & p75_normal_contact & ~(term_25 | p0_feedback_failed);
+  wire p75_trigger = ~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p75_was_tripped)
+      & p75_watch_2_at_40;
+  wire p76_bad = normal & ~normal_after & ~(rst | trip | p76_was_tripped)
+      & ~((term_93 | p76_not_supplied_and_soc_last_soc_within_last_500_ms)
+      & (sampled | p76_not_supplied_and_soc_last_soc_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire p76_trigger = normal & ~normal_after & ~(rst | trip | p76_was_tripped);
+  wire p77_bad = ~normal & normal_after & ~((term_94 | p77_supplied_or_soc_last_soc_5_within_last_500_ms)
+      & (sampled | term_161 | p77_supplied_or_soc_last_soc_5_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire p77_trigger = ~normal & normal_after;
+  wire p78_bad = (term_116 | p78_seen_soc_gt_48) & (sampled | term_116) & ~(rst | trip | p78_was_tripped)
+      & p78_watch_2_at_440 & ~p78_normal_contact & ~(term_25 | p0_feedback_failed);
+  wire p78_trigger = (term_116 | p78_seen_soc_gt_48) & (sampled | term_116) & ~(rst | trip | p78_was_tripped)
+      & p78_watch_2_at_440;
   wire part = was_start_soc_over_29 & ~was_start_soc_over_50 & was_stop_soc_over_59 & ~was_stop_soc_over_95
       & was_critical_soc_over_19 & ~was_critical_soc_over_29 & was_shed_soc_over_19 & ~was_shed_soc_over_60
       & was_last_soc_over_9 & ~was_last_soc_over_19 & was_precharge_time_over_1 & ~was_precharge_time_over_10
@@ -947,38 +1290,43 @@ module backup_site_monitor (
 
   // The values after the next clock edge.
   wire sampled_next = sampled | sample;
-  wire low_next = sample ? (was_n_2_times_start_soc_over_soc | (low & was_n_2_times_stop_soc_over_soc)) : low;
-  wire critical_next = sample ? (~was_soc_over_2_times_critical_soc_minus_1
-      | (critical & ~was_soc_over_2_times_critical_soc_plus_19)) : critical;
+  wire low_next = term;
+  wire critical_next = term_2;
   wire enabled_gt_0_next = sample ? was_enabled_over_0 : enabled_gt_0;
-  wire aux_gt_0_next = term;
+  wire aux_gt_0_next = term_3;
   wire is_10_times_v_link_gt_9_times_v_battery_next = sample
       ? was_n_10_times_v_link_over_9_times_v_battery : is_10_times_v_link_gt_9_times_v_battery;
   wire v_battery_gt_60_next = sample ? was_v_battery_over_60 : v_battery_gt_60;
   wire current_gt_4_next = sample ? was_current_over_4 : current_gt_4;
   wire current_gt_minus_5_next = sample ? was_current_over_minus_5 : current_gt_minus_5;
   wire mains_gt_0_next = sample ? was_mains_over_0 : mains_gt_0;
-  wire auto_gt_0_next = term_2;
-  wire manual_gt_0_next = term_3;
-  wire speed_gt_11_next = term_4;
-  wire clock_day_gt_0_next = sample ? was_clock_day_over_0 : clock_day_gt_0;
-  wire clock_minute_gt_1319_next = sample ? was_clock_minute_over_1319 : clock_minute_gt_1319;
-  wire clock_minute_gt_1439_next = sample ? was_clock_minute_over_1439 : clock_minute_gt_1439;
-  wire clock_minute_gt_419_next = sample ? was_clock_minute_over_419 : clock_minute_gt_419;
-  wire clock_day_gt_6_next = sample ? was_clock_day_over_6 : clock_day_gt_6;
-  wire clock_minute_gt_719_next = sample ? was_clock_minute_over_719 : clock_minute_gt_719;
-  wire clock_minute_gt_739_next = sample ? was_clock_minute_over_739 : clock_minute_gt_739;
+  wire auto_gt_0_next = term_4;
+  wire manual_gt_0_next = term_5;
+  wire clock_day_gt_0_next = term_6;
+  wire clock_minute_gt_1319_next = term_7;
+  wire clock_minute_gt_1439_next = term_8;
+  wire clock_minute_gt_419_next = term_9;
+  wire clock_day_gt_6_next = term_10;
+  wire clock_minute_gt_719_next = term_11;
+  wire clock_minute_gt_739_next = term_12;
   wire speed_gt_1_next = sample ? was_speed_over_1 : speed_gt_1;
-  wire running_held_for_least_run_next = term_5
+  wire speed_gt_11_next = term_13;
+  wire running_held_for_least_run_next = term_14
       & (running_held_for_least_run | (tick & running_held_for_least_run_timer_at_12000
       & (running_held_for_least_run_timer_at_144000 | running_held_for_least_run_timer_at_least_run)));
   wire serviced_gt_0_next = sample ? was_serviced_over_0 : serviced_gt_0;
   wire serviced_rises_armed_next = ~serviced_gt_0 & sampled;
-  wire serviced_rises_next = (serviced_rises | term_6) & ~tick;
+  wire serviced_rises_next = (serviced_rises | term_15) & ~tick;
+  wire grid_pin_or_gen_pin_held_for_1_s_next = (grid | gen)
+      & (grid_pin_or_gen_pin_held_for_1_s | (tick & grid_pin_or_gen_pin_held_for_1_s_timer_at_20));
   wire soc_gt_2_times_shed_soc_minus_1_next = sample
       ? was_soc_over_2_times_shed_soc_minus_1 : soc_gt_2_times_shed_soc_minus_1;
+  wire soc_gt_2_times_shed_soc_plus_9_next = sample
+      ? was_soc_over_2_times_shed_soc_plus_9 : soc_gt_2_times_shed_soc_plus_9;
   wire soc_gt_2_times_last_soc_minus_1_next = sample
       ? was_soc_over_2_times_last_soc_minus_1 : soc_gt_2_times_last_soc_minus_1;
+  wire soc_gt_2_times_last_soc_plus_9_next = sample
+      ? was_soc_over_2_times_last_soc_plus_9 : soc_gt_2_times_last_soc_plus_9;
   wire clear_was_low_next = ~clear;
   wire bms_alarm_gt_0_next = sample ? was_bms_alarm_over_0 : bms_alarm_gt_0;
   wire pre_held_for_precharge_time_next = pre
@@ -986,157 +1334,280 @@ module backup_site_monitor (
       & (pre_held_for_precharge_time_timer_at_200 | pre_held_for_precharge_time_timer_at_precharge_time)));
   wire main_xor_aux_and_not_stale_held_for_7_s_next = (main ^ aux_gt_0) & ~stale & sampled
       & (main_xor_aux_and_not_stale_held_for_7_s | (tick & main_xor_aux_and_not_stale_held_for_7_s_timer_at_140));
-  wire clear_seen_next = clear_rises | (clear_seen & ~tick);
   wire genset_running_next = ~genset_halt & (genset_running | tick);
   wire service_running_next = ~service_halt & (service_running | tick);
   wire [1:0] tries_next =
-      (go_genset_cranking & ~(term_12 | go_genset_off_2)) ? term_13 :
-      (go_genset_warming & ~(((term_8 | go_genset_locked) | go_genset_glowing) | go_genset_off)) ? 2'd0 :
-      (go_genset_off_2 & ~term_12) ? 2'd0 :
+      term_21 ? term_22 :
+      (go_genset_warming & ~(term_20 | go_genset_off)) ? 2'd0 :
+      (go_genset_off_2 & ~(((term_20 | go_genset_off) | go_genset_warming) | go_genset_idling)) ? 2'd0 :
       tries;
-  wire run_hours_reached_service_hours_next = ~term_14 & run_hours_at_3600000
+  wire run_hours_reached_service_hours_next = ~term_23 & run_hours_at_3600000
       & (run_hours_at_36000000 | run_hours_at_service_hours);
   wire awake_next = 1'b1;
-  wire [17:0] running_held_for_least_run_timer_least_run_next = (~term_5 | ~awake)
+  wire [17:0] running_held_for_least_run_timer_least_run_next = (~term_14 | ~awake)
       ? was_read_2 : running_held_for_least_run_timer_least_run;
   wire [7:0] pre_held_for_precharge_time_timer_precharge_time_next = (~pre | ~awake)
       ? was_read_3 : pre_held_for_precharge_time_timer_precharge_time;
-  wire [9:0] genset_state_timer_glow_time_next = term_15 ? was_read_4 : genset_state_timer_glow_time;
-  wire [8:0] genset_state_timer_crank_time_next = term_15 ? was_read_5 : genset_state_timer_crank_time;
-  wire [12:0] genset_state_timer_warm_up_next = term_15 ? was_read_6 : genset_state_timer_warm_up;
-  wire [12:0] genset_state_timer_cool_down_next = term_15 ? was_read_7 : genset_state_timer_cool_down;
+  wire [9:0] genset_state_timer_glow_time_next = term_24 ? was_read_4 : genset_state_timer_glow_time;
+  wire [8:0] genset_state_timer_crank_time_next = term_24 ? was_read_5 : genset_state_timer_crank_time;
+  wire [12:0] genset_state_timer_warm_up_next = term_24 ? was_read_6 : genset_state_timer_warm_up;
+  wire [12:0] genset_state_timer_cool_down_next = term_24 ? was_read_7 : genset_state_timer_cool_down;
   wire [25:0] run_hours_service_hours_next = was_read_8;
   wire p0_on_tick_next = (main ^ main_after) ? tick : p0_on_tick;
-  wire p0_feedback_failed_next = p0_feedback_failed | term_16;
+  wire p0_feedback_failed_next = p0_feedback_failed | term_25;
   wire p1_was_tripped_next = trip | (p1_was_tripped & ~(clear & clear_was_low));
   wire p1_grid_was_next = grid;
   wire p1_gen_was_next = gen;
-  wire p3_was_tripped_next = trip | (p3_was_tripped & ~(clear & clear_was_low));
   wire p4_was_tripped_next = trip | (p4_was_tripped & ~(clear & clear_was_low));
   wire p5_was_tripped_next = trip | (p5_was_tripped & ~(clear & clear_was_low));
   wire p6_was_tripped_next = trip | (p6_was_tripped & ~(clear & clear_was_low));
   wire p7_was_tripped_next = trip | (p7_was_tripped & ~(clear & clear_was_low));
   wire p8_was_tripped_next = trip | (p8_was_tripped & ~(clear & clear_was_low));
-  wire p8_on_tick_next = ((pre ^ pre_after) | (main ^ main_after)) ? tick : p8_on_tick;
   wire p9_was_tripped_next = trip | (p9_was_tripped & ~(clear & clear_was_low));
-  wire p9_on_tick_next = term_17 ? tick : p9_on_tick;
+  wire p9_on_tick_next = ((pre ^ pre_after) | (main ^ main_after)) ? tick : p9_on_tick;
   wire p10_was_tripped_next = trip | (p10_was_tripped & ~(clear & clear_was_low));
-  wire p10_on_tick_next = (service_lamp ^ service_lamp_after) ? tick : p10_on_tick;
+  wire p10_on_tick_next = term_26 ? tick : p10_on_tick;
   wire p11_was_tripped_next = trip | (p11_was_tripped & ~(clear & clear_was_low));
-  wire p11_on_tick_next = ((comfort ^ comfort_after) | (normal ^ normal_after)) ? tick : p11_on_tick;
+  wire p11_on_tick_next = (lamp ^ lamp_after) ? tick : p11_on_tick;
   wire p12_was_tripped_next = trip | (p12_was_tripped & ~(clear & clear_was_low));
+  wire p12_on_tick_next = ((comfort ^ comfort_after) | (normal ^ normal_after)) ? tick : p12_on_tick;
   wire p13_was_tripped_next = trip | (p13_was_tripped & ~(clear & clear_was_low));
-  wire p13_on_tick_next = term_18 ? tick : p13_on_tick;
   wire p14_was_tripped_next = trip | (p14_was_tripped & ~(clear & clear_was_low));
+  wire p14_on_tick_next = term_27 ? tick : p14_on_tick;
   wire p15_was_tripped_next = trip | (p15_was_tripped & ~(clear & clear_was_low));
   wire p16_was_tripped_next = trip | (p16_was_tripped & ~(clear & clear_was_low));
-  wire p20_charged_within_last_500_ms_next = term_19
-      | (p20_charged_within_last_500_ms & ~(tick & p20_charged_within_last_500_ms_timer_at_10));
-  wire p21_enabled_and_not_aux_within_last_500_ms_next = term_20
-      | (p21_enabled_and_not_aux_within_last_500_ms
-      & ~(tick & p21_enabled_and_not_aux_within_last_500_ms_timer_at_10));
-  wire p22_was_tripped_next = trip | (p22_was_tripped & ~(clear & clear_was_low));
-  wire p22_unloaded_and_not_enabled_or_stale_within_last_50_next = term_21
-      | (p22_unloaded_and_not_enabled_or_stale_within_last_50
-      & ~(tick & p22_unloaded_and_not_enabled_or_stale_within_last_50_timer_at_10));
-  wire p23_on_tick_next = (pre ^ pre_after) ? tick : p23_on_tick;
-  wire p23_pre_contact_next = p23_pre_follows ? pre_after : term_22;
-  wire p23_was_tripped_next = trip | (p23_was_tripped & ~(clear & clear_was_low));
-  wire p24_on_tick_next = (pre ^ pre_after) ? tick : p24_on_tick;
-  wire p24_pre_contact_next = term_24;
+  wire p20_was_tripped_next = trip | (p20_was_tripped & ~(clear & clear_was_low));
+  wire p21_was_tripped_next = trip | (p21_was_tripped & ~(clear & clear_was_low));
+  wire p22_charged_within_last_500_ms_next = term_28
+      | (p22_charged_within_last_500_ms & ~(tick & p22_charged_within_last_500_ms_timer_at_10));
+  wire p23_enabled_and_not_aux_within_last_500_ms_next = term_29
+      | (p23_enabled_and_not_aux_within_last_500_ms
+      & ~(tick & p23_enabled_and_not_aux_within_last_500_ms_timer_at_10));
   wire p24_was_tripped_next = trip | (p24_was_tripped & ~(clear & clear_was_low));
-  wire p24_excused_early_next = (pre_after ^ term_25)
-      & (p24_excused_early | ((pre ^ p24_pre_contact) & term_26 & term_27));
-  wire p24_was_stopped_next = (pre_after ^ term_25) & (p24_was_stopped | rst | trip | p24_was_tripped);
-  wire p24_excused_next = (~p24_pre_contact & term_25)
-      ? ((pre ^ p24_pre_contact) & ((term_26 & term_27) | p24_excused_early)) : (p24_excused | (term_26 & term_27));
-  wire p24_on_tick_2_next = (~p24_pre_contact & term_25) ? tick : p24_on_tick_2;
+  wire p24_unloaded_and_not_enabled_or_stale_within_last_50_next = term_30
+      | (p24_unloaded_and_not_enabled_or_stale_within_last_50
+      & ~(tick & p24_unloaded_and_not_enabled_or_stale_within_last_50_timer_at_10));
   wire p25_on_tick_next = (pre ^ pre_after) ? tick : p25_on_tick;
-  wire p25_pre_contact_next = term_29;
+  wire p25_pre_contact_next = p25_pre_follows ? pre_after : term_31;
   wire p25_was_tripped_next = trip | (p25_was_tripped & ~(clear & clear_was_low));
-  wire p25_excused_early_next = (pre_after ^ term_30) & p25_excused_early;
-  wire p25_was_stopped_next = (pre_after ^ term_30) & (p25_was_stopped | rst | trip | p25_was_tripped);
-  wire p25_excused_next = (p25_pre_contact & ~term_30)
-      ? ((pre ^ p25_pre_contact) & p25_excused_early) : p25_excused;
-  wire p25_on_tick_2_next = (p25_pre_contact & ~term_30) ? tick : p25_on_tick_2;
-  wire p26_on_tick_next = ((pre ^ pre_after) | (main ^ main_after)) ? tick : p26_on_tick;
-  wire p26_pre_contact_next = p26_pre_follows ? pre_after : term_32;
-  wire p26_main_contact_next = p26_main_follows ? main_after : term_33;
-  wire p26_latched_next = term_35;
-  wire p27_on_tick_next = (main ^ main_after) ? tick : p27_on_tick;
-  wire p27_main_contact_next = p27_main_follows ? main_after : term_36;
+  wire p26_on_tick_next = (pre ^ pre_after) ? tick : p26_on_tick;
+  wire p26_pre_contact_next = term_33;
+  wire p26_was_tripped_next = trip | (p26_was_tripped & ~(clear & clear_was_low));
+  wire p26_excused_early_next = (pre_after ^ term_34)
+      & (p26_excused_early | ((pre ^ p26_pre_contact) & term_35 & term_36));
+  wire p26_was_stopped_next = (pre_after ^ term_34) & (p26_was_stopped | rst | trip | p26_was_tripped);
+  wire p26_excused_next = (~p26_pre_contact & term_34)
+      ? ((pre ^ p26_pre_contact) & ((term_35 & term_36) | p26_excused_early)) : (p26_excused | (term_35 & term_36));
+  wire p26_on_tick_2_next = (~p26_pre_contact & term_34) ? tick : p26_on_tick_2;
+  wire p27_on_tick_next = (pre ^ pre_after) ? tick : p27_on_tick;
+  wire p27_pre_contact_next = term_38;
   wire p27_was_tripped_next = trip | (p27_was_tripped & ~(clear & clear_was_low));
+  wire p27_excused_early_next = (pre_after ^ term_39) & p27_excused_early;
+  wire p27_was_stopped_next = (pre_after ^ term_39) & (p27_was_stopped | rst | trip | p27_was_tripped);
+  wire p27_excused_next = (p27_pre_contact & ~term_39)
+      ? ((pre ^ p27_pre_contact) & p27_excused_early) : p27_excused;
+  wire p27_on_tick_2_next = (p27_pre_contact & ~term_39) ? tick : p27_on_tick_2;
+  wire p28_on_tick_next = ((pre ^ pre_after) | (main ^ main_after)) ? tick : p28_on_tick;
+  wire p28_pre_contact_next = p28_pre_follows ? pre_after : term_41;
+  wire p28_main_contact_next = p28_main_follows ? main_after : term_42;
+  wire p28_latched_next = term_44;
+  wire p29_on_tick_next = (main ^ main_after) ? tick : p29_on_tick;
+  wire p29_main_contact_next = p29_main_follows ? main_after : term_45;
   wire p29_was_tripped_next = trip | (p29_was_tripped & ~(clear & clear_was_low));
   wire p30_was_tripped_next = trip | (p30_was_tripped & ~(clear & clear_was_low));
-  wire p31_on_tick_next = (grid ^ grid_after) ? tick : p31_on_tick;
-  wire p31_grid_contact_next = p31_grid_follows ? grid_after : term_37;
-  wire p31_was_tripped_next = trip | (p31_was_tripped & ~(clear & clear_was_low));
-  wire p32_mains_held_for_1_min_next = mains_gt_0 & sampled
-      & (p32_mains_held_for_1_min | (tick & p32_mains_held_for_1_min_timer_at_1200));
-  wire p32_mains_held_for_1_min_within_last_1_s_next = term_38
-      | (p32_mains_held_for_1_min_within_last_1_s & ~(tick & p32_mains_held_for_1_min_within_last_1_s_timer_at_20));
-  wire p33_on_tick_next = (grid ^ grid_after) ? tick : p33_on_tick;
-  wire p33_grid_contact_next = p33_grid_follows ? grid_after : term_39;
+  wire p30_excused_next = (stale & ~stale_after) ? 1'b0 : p30_excused;
+  wire p30_on_tick_next = (stale & ~stale_after) ? tick : p30_on_tick;
+  wire p32_was_tripped_next = trip | (p32_was_tripped & ~(clear & clear_was_low));
   wire p33_was_tripped_next = trip | (p33_was_tripped & ~(clear & clear_was_low));
-  wire p34_on_tick_next = (starter ^ starter_after) ? tick : p34_on_tick;
-  wire p34_starter_contact_next = p34_starter_follows ? starter_after : term_40;
   wire p34_was_tripped_next = trip | (p34_was_tripped & ~(clear & clear_was_low));
-  wire p35_on_tick_next = (starter ^ starter_after) ? tick : p35_on_tick;
-  wire p35_starter_contact_next = term_42;
+  wire p35_on_tick_next = (grid ^ grid_after) ? tick : p35_on_tick;
+  wire p35_grid_contact_next = p35_grid_follows ? grid_after : term_46;
   wire p35_was_tripped_next = trip | (p35_was_tripped & ~(clear & clear_was_low));
-  wire p35_excused_early_next = (starter_after ^ term_43)
-      & (p35_excused_early | ((starter ^ p35_starter_contact) & term_44 & (sampled | stale)));
-  wire p35_was_stopped_next = (starter_after ^ term_43) & (p35_was_stopped | rst | trip | p35_was_tripped);
-  wire p35_excused_next = (~p35_starter_contact & term_43)
-      ? ((starter ^ p35_starter_contact) & ((term_44 & (sampled | stale)) | p35_excused_early)) : (p35_excused
-      | (term_44 & (sampled | stale)));
-  wire p35_on_tick_2_next = (~p35_starter_contact & term_43) ? tick : p35_on_tick_2;
-  wire p36_on_tick_next = (glow ^ glow_after) ? tick : p36_on_tick;
-  wire p36_glow_contact_next = p36_glow_follows ? glow_after : term_45;
-  wire p36_glow_held_for_1_5_s_next = p36_glow_contact
-      & (p36_glow_held_for_1_5_s | (tick & p36_glow_held_for_1_5_s_timer_at_30));
-  wire p37_speed_50_rpm_within_last_500_ms_next = (~speed_gt_1 & sampled)
-      | (p37_speed_50_rpm_within_last_500_ms & ~(tick & p37_speed_50_rpm_within_last_500_ms_timer_at_10));
-  wire p39_wanted_within_last_500_ms_next = (term_46 & sampled)
-      | (p39_wanted_within_last_500_ms & ~(tick & p39_wanted_within_last_500_ms_timer_at_10));
-  wire p40_on_tick_next = (fuel ^ fuel_after) ? tick : p40_on_tick;
-  wire p40_fuel_contact_next = p40_fuel_follows ? fuel_after : term_47;
+  wire p36_good_mains_held_for_1_min_next = mains_gt_0 & ~stale & sampled
+      & (p36_good_mains_held_for_1_min | (tick & good_mains_held_for_reconnect_timer_at_1200));
+  wire p36_good_mains_held_for_1_min_within_last_1_s_next = term_47
+      | (p36_good_mains_held_for_1_min_within_last_1_s
+      & ~(tick & p36_good_mains_held_for_1_min_within_last_1_s_timer_at_20));
+  wire p37_on_tick_next = (grid ^ grid_after) ? tick : p37_on_tick;
+  wire p37_grid_contact_next = p37_grid_follows ? grid_after : term_48;
+  wire p37_was_tripped_next = trip | (p37_was_tripped & ~(clear & clear_was_low));
+  wire p38_on_tick_next = (starter ^ starter_after) ? tick : p38_on_tick;
+  wire p38_starter_contact_next = p38_starter_follows ? starter_after : term_49;
+  wire p38_was_tripped_next = trip | (p38_was_tripped & ~(clear & clear_was_low));
+  wire p39_on_tick_next = (starter ^ starter_after) ? tick : p39_on_tick;
+  wire p39_starter_contact_next = term_51;
+  wire p39_was_tripped_next = trip | (p39_was_tripped & ~(clear & clear_was_low));
+  wire p39_excused_early_next = (starter_after ^ term_52)
+      & (p39_excused_early | ((starter ^ p39_starter_contact) & term_53 & term_54));
+  wire p39_was_stopped_next = (starter_after ^ term_52) & (p39_was_stopped | rst | trip | p39_was_tripped);
+  wire p39_excused_next = (~p39_starter_contact & term_52)
+      ? ((starter ^ p39_starter_contact) & ((term_53 & term_54) | p39_excused_early)) : (p39_excused
+      | (term_53 & term_54));
+  wire p39_on_tick_2_next = (~p39_starter_contact & term_52) ? tick : p39_on_tick_2;
   wire p40_was_tripped_next = trip | (p40_was_tripped & ~(clear & clear_was_low));
-  wire p41_on_tick_next = (fuel ^ fuel_after) ? tick : p41_on_tick;
-  wire p41_fuel_contact_next = p41_fuel_follows ? fuel_after : term_48;
-  wire p41_was_tripped_next = trip | (p41_was_tripped & ~(clear & clear_was_low));
-  wire p42_running_held_for_10_s_next = term_49
-      & (p42_running_held_for_10_s | (tick & p42_running_held_for_10_s_timer_at_200));
-  wire p43_was_tripped_next = trip | (p43_was_tripped & ~(clear & clear_was_low));
-  wire p43_excused_next = (~term_49 & term_50) ? 1'b0 : (p43_excused | (term_51 & (sampled | stale)));
-  wire p43_on_tick_next = (~term_49 & term_50) ? tick : p43_on_tick;
-  wire p44_was_tripped_next = trip | (p44_was_tripped & ~(clear & clear_was_low));
-  wire p45_on_tick_next = (gen ^ gen_after) ? tick : p45_on_tick;
-  wire p45_gen_contact_next = p45_gen_follows ? gen_after : term_52;
+  wire p40_excused_next = term_55 ? 1'b0 : (p40_excused | no_start | stalled);
+  wire p40_on_tick_next = term_55 ? tick : p40_on_tick;
+  wire p41_on_tick_next = (glow ^ glow_after) ? tick : p41_on_tick;
+  wire p41_glow_contact_next = p41_glow_follows ? glow_after : term_56;
+  wire p41_glow_held_for_1_5_s_next = p41_glow_contact
+      & (p41_glow_held_for_1_5_s | (tick & p41_glow_held_for_1_5_s_timer_at_30));
+  wire p42_speed_50_rpm_and_wanted_within_last_500_ms_next = term_58
+      | (p42_speed_50_rpm_and_wanted_within_last_500_ms
+      & ~(tick & p42_speed_50_rpm_and_wanted_within_last_500_ms_timer_at_10));
+  wire p43_wanted_and_speed_50_rpm_within_last_500_ms_next = term_59
+      | (p43_wanted_and_speed_50_rpm_within_last_500_ms
+      & ~(tick & p43_wanted_and_speed_50_rpm_within_last_500_ms_timer_at_10));
+  wire p45_on_tick_next = ((fuel ^ fuel_after) | (alarm ^ alarm_after)) ? tick : p45_on_tick;
+  wire p45_fuel_contact_next = p45_fuel_follows ? fuel_after : term_61;
+  wire p45_alarm_contact_next = p45_alarm_follows ? alarm_after : term_62;
   wire p45_was_tripped_next = trip | (p45_was_tripped & ~(clear & clear_was_low));
-  wire p46_was_tripped_next = trip | (p46_was_tripped & ~(clear & clear_was_low));
-  wire p47_was_tripped_next = trip | (p47_was_tripped & ~(clear & clear_was_low));
-  wire p48_on_tick_next = (service_lamp ^ service_lamp_after) ? tick : p48_on_tick;
-  wire p48_service_lamp_contact_next = p48_service_lamp_follows ? service_lamp_after : term_53;
+  wire p46_tries_3_or_stalled_within_last_500_ms_next = (tries[1] & tries[0]) | stalled
+      | (p46_tries_3_or_stalled_within_last_500_ms
+      & ~(tick & p46_tries_3_or_stalled_within_last_500_ms_timer_at_10));
+  wire p47_running_and_not_speed_600_rpm_within_last_500_ms_next = term_64
+      | (p47_running_and_not_speed_600_rpm_within_last_500_ms
+      & ~(tick & p47_running_and_not_speed_600_rpm_within_last_500_ms_timer_at_10));
+  wire p47_stalled_rises_armed_next = ~stalled;
+  wire p47_stalled_rises_next = (p47_stalled_rises | (stalled & p47_stalled_rises_armed)) & ~tick;
+  wire p48_genset_locked_falls_armed_next = genset_state == genset_locked;
+  wire p48_genset_locked_falls_next = (p48_genset_locked_falls | term_65) & ~tick;
   wire p48_was_tripped_next = trip | (p48_was_tripped & ~(clear & clear_was_low));
-  wire p49_run_hours_service_hours_within_last_500_ms_next = run_hours_reached_service_hours
-      | (p49_run_hours_service_hours_within_last_500_ms
-      & ~(tick & p49_run_hours_service_hours_within_last_500_ms_timer_at_10));
-  wire p50_on_tick_next = (comfort ^ comfort_after) ? tick : p50_on_tick;
-  wire p50_comfort_contact_next = p50_comfort_follows ? comfort_after : term_54;
+  wire p48_tripped_within_last_500_ms_next = p48_was_tripped
+      | (p48_tripped_within_last_500_ms & ~(tick & p48_tripped_within_last_500_ms_timer_at_10));
+  wire p49_on_tick_next = (fuel ^ fuel_after) ? tick : p49_on_tick;
+  wire p49_fuel_contact_next = p49_fuel_follows ? fuel_after : term_66;
+  wire p49_was_tripped_next = trip | (p49_was_tripped & ~(clear & clear_was_low));
+  wire p50_on_tick_next = (fuel ^ fuel_after) ? tick : p50_on_tick;
+  wire p50_fuel_contact_next = p50_fuel_follows ? fuel_after : term_67;
   wire p50_was_tripped_next = trip | (p50_was_tripped & ~(clear & clear_was_low));
-  wire p51_on_tick_next = (normal ^ normal_after) ? tick : p51_on_tick;
-  wire p51_normal_contact_next = p51_normal_follows ? normal_after : term_55;
-  wire p51_was_tripped_next = trip | (p51_was_tripped & ~(clear & clear_was_low));
-  wire p52_on_tick_next = ((comfort ^ comfort_after) | (normal ^ normal_after)) ? tick : p52_on_tick;
-  wire p52_comfort_contact_next = p52_comfort_follows ? comfort_after : term_57;
-  wire p52_normal_contact_next = p52_normal_follows ? normal_after : term_58;
+  wire p51_running_held_for_10_s_next = term_63
+      & (p51_running_held_for_10_s | (tick & p51_running_held_for_10_s_timer_at_200));
+  wire p51_wanted_and_transfer_island_within_last_500_ms_next = term_68
+      | (p51_wanted_and_transfer_island_within_last_500_ms
+      & ~(tick & p51_wanted_and_transfer_island_within_last_500_ms_timer_at_10));
   wire p52_was_tripped_next = trip | (p52_was_tripped & ~(clear & clear_was_low));
+  wire p52_excused_next = term_69 ? 1'b0 : (p52_excused | (term_70 & term_54));
+  wire p52_on_tick_next = term_69 ? tick : p52_on_tick;
+  wire p53_was_tripped_next = trip | (p53_was_tripped & ~(clear & clear_was_low));
+  wire p53_not_wanted_or_tripped_within_last_500_ms_next = term_71
+      | (p53_not_wanted_or_tripped_within_last_500_ms
+      & ~(tick & p53_not_wanted_or_tripped_within_last_500_ms_timer_at_10));
+  wire p53_genset_idling_falls_armed_next = genset_state == genset_idling;
+  wire p53_genset_idling_falls_next = (p53_genset_idling_falls | term_72) & ~tick;
+  wire p54_was_tripped_next = trip | (p54_was_tripped & ~(clear & clear_was_low));
+  wire p54_running_held_for_10_min_next = term_63
+      & (p54_running_held_for_10_min | (tick & p54_running_held_for_10_min_timer_at_12000));
+  wire p54_running_held_for_10_min_or_not_transfer_island_o_next = term_74
+      | (p54_running_held_for_10_min_or_not_transfer_island_o
+      & ~(tick & p54_running_held_for_10_min_or_not_transfer_island_o_timer_at_10));
+  wire p55_was_tripped_next = trip | (p55_was_tripped & ~(clear & clear_was_low));
+  wire p55_excused_next = (~term_63 & term_75) ? 1'b0 : (p55_excused | (term_76 & term_54));
+  wire p55_on_tick_next = (~term_63 & term_75) ? tick : p55_on_tick;
+  wire p56_on_tick_next = (fuel ^ fuel_after) ? tick : p56_on_tick;
+  wire p56_fuel_contact_next = p56_fuel_follows ? fuel_after : term_77;
+  wire p56_speed_600_rpm_within_last_500_ms_next = (speed_gt_11 & sampled)
+      | (p56_speed_600_rpm_within_last_500_ms & ~(tick & p56_speed_600_rpm_within_last_500_ms_timer_at_10));
+  wire p56_was_tripped_next = trip | (p56_was_tripped & ~(clear & clear_was_low));
+  wire p57_on_tick_next = (gen ^ gen_after) ? tick : p57_on_tick;
+  wire p57_gen_contact_next = p57_gen_follows ? gen_after : term_78;
+  wire p57_was_tripped_next = trip | (p57_was_tripped & ~(clear & clear_was_low));
+  wire p58_was_tripped_next = trip | (p58_was_tripped & ~(clear & clear_was_low));
+  wire p59_seen_soc_gt_2_times_critical_soc_minus_1_next = sample
+      ? was_soc_over_2_times_critical_soc_minus_1 : p59_seen_soc_gt_2_times_critical_soc_minus_1;
+  wire p59_seen_is_2_times_start_soc_gt_soc_next = sample
+      ? was_n_2_times_start_soc_over_soc : p59_seen_is_2_times_start_soc_gt_soc;
+  wire p59_was_tripped_next = trip | (p59_was_tripped & ~(clear & clear_was_low));
+  wire p60_seen_is_2_times_stop_soc_gt_soc_next = sample
+      ? was_n_2_times_stop_soc_over_soc : p60_seen_is_2_times_stop_soc_gt_soc;
+  wire p61_seen_is_2_times_start_soc_gt_soc_next = sample
+      ? was_n_2_times_start_soc_over_soc : p61_seen_is_2_times_start_soc_gt_soc;
+  wire p61_soc_start_soc_within_last_500_ms_next = (p61_seen_is_2_times_start_soc_gt_soc & sampled)
+      | (p61_soc_start_soc_within_last_500_ms & ~(tick & p61_soc_start_soc_within_last_500_ms_timer_at_10));
+  wire p61_low_rises_armed_next = ~low & sampled;
+  wire p61_low_rises_next = (p61_low_rises | term_79) & ~tick;
+  wire p62_seen_is_2_times_stop_soc_gt_soc_next = sample
+      ? was_n_2_times_stop_soc_over_soc : p62_seen_is_2_times_stop_soc_gt_soc;
+  wire p62_soc_stop_soc_within_last_500_ms_next = (~p62_seen_is_2_times_stop_soc_gt_soc & sampled)
+      | (p62_soc_stop_soc_within_last_500_ms & ~(tick & p62_soc_stop_soc_within_last_500_ms_timer_at_10));
+  wire p62_low_falls_armed_next = low & sampled;
+  wire p62_low_falls_next = (p62_low_falls | term_80) & ~tick;
+  wire p63_seen_soc_gt_2_times_critical_soc_plus_19_next = sample
+      ? was_soc_over_2_times_critical_soc_plus_19 : p63_seen_soc_gt_2_times_critical_soc_plus_19;
+  wire p64_seen_soc_gt_2_times_critical_soc_minus_1_next = sample
+      ? was_soc_over_2_times_critical_soc_minus_1 : p64_seen_soc_gt_2_times_critical_soc_minus_1;
+  wire p64_soc_critical_soc_within_last_500_ms_next = (~p64_seen_soc_gt_2_times_critical_soc_minus_1 & sampled)
+      | (p64_soc_critical_soc_within_last_500_ms & ~(tick & p64_soc_critical_soc_within_last_500_ms_timer_at_10));
+  wire p64_critical_rises_armed_next = ~critical & sampled;
+  wire p64_critical_rises_next = (p64_critical_rises | term_81) & ~tick;
+  wire p65_seen_soc_gt_2_times_critical_soc_plus_19_next = sample
+      ? was_soc_over_2_times_critical_soc_plus_19 : p65_seen_soc_gt_2_times_critical_soc_plus_19;
+  wire p65_soc_critical_soc_10_within_last_500_ms_next = (p65_seen_soc_gt_2_times_critical_soc_plus_19 & sampled)
+      | (p65_soc_critical_soc_10_within_last_500_ms
+      & ~(tick & p65_soc_critical_soc_10_within_last_500_ms_timer_at_10));
+  wire p65_critical_falls_armed_next = critical & sampled;
+  wire p65_critical_falls_next = (p65_critical_falls | term_82) & ~tick;
+  wire p66_on_tick_next = (lamp ^ lamp_after) ? tick : p66_on_tick;
+  wire p66_lamp_contact_next = p66_lamp_follows ? lamp_after : term_83;
+  wire p66_was_tripped_next = trip | (p66_was_tripped & ~(clear & clear_was_low));
+  wire p67_run_hours_service_hours_within_last_500_ms_next = run_hours_reached_service_hours
+      | (p67_run_hours_service_hours_within_last_500_ms
+      & ~(tick & p67_run_hours_service_hours_within_last_500_ms_timer_at_10));
+  wire p68_run_hours_reached_next = ~term_23 & (p68_run_hours_reached | run_hours_at_1200);
+  wire p68_was_tripped_next = trip | (p68_was_tripped & ~(clear & clear_was_low));
+  wire p69_run_hours_reached_next = ~term_23 & (p69_run_hours_reached | run_hours_at_1200);
+  wire p69_was_tripped_next = trip | (p69_was_tripped & ~(clear & clear_was_low));
+  wire p69_tripped_within_last_500_ms_next = p69_was_tripped
+      | (p69_tripped_within_last_500_ms & ~(tick & p69_tripped_within_last_500_ms_timer_at_10));
+  wire p69_waiting_next = term_85;
+  wire p70_serviced_rises_within_last_500_ms_next = ((term_15 | serviced_rises) & (sampled | serviced_rises))
+      | (p70_serviced_rises_within_last_500_ms & ~(tick & p70_serviced_rises_within_last_500_ms_timer_at_10));
+  wire p70_run_hours_reached_next = ~term_23 & (p70_run_hours_reached | run_hours_at_1200);
+  wire p70_run_hours_1_min_rises_armed_next = p70_run_hours_reached;
+  wire p70_run_hours_1_min_rises_next = (p70_run_hours_1_min_rises
+      | (~p70_run_hours_reached & p70_run_hours_1_min_rises_armed)) & ~tick;
+  wire p71_on_tick_next = (comfort ^ comfort_after) ? tick : p71_on_tick;
+  wire p71_comfort_contact_next = p71_comfort_follows ? comfort_after : term_86;
+  wire p71_was_tripped_next = trip | (p71_was_tripped & ~(clear & clear_was_low));
+  wire p72_was_tripped_next = trip | (p72_was_tripped & ~(clear & clear_was_low));
+  wire p72_not_supplied_and_soc_shed_soc_within_last_500_ms_next = term_88
+      | (p72_not_supplied_and_soc_shed_soc_within_last_500_ms
+      & ~(tick & p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer_at_10));
+  wire p73_supplied_or_soc_shed_soc_5_within_last_500_ms_next = term_90
+      | (p73_supplied_or_soc_shed_soc_5_within_last_500_ms
+      & ~(tick & p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer_at_10));
+  wire p74_on_tick_next = (comfort ^ comfort_after) ? tick : p74_on_tick;
+  wire p74_comfort_contact_next = p74_comfort_follows ? comfort_after : term_91;
+  wire p74_seen_soc_gt_130_next = sample ? was_soc_over_130 : p74_seen_soc_gt_130;
+  wire p74_was_tripped_next = trip | (p74_was_tripped & ~(clear & clear_was_low));
+  wire p75_on_tick_next = (normal ^ normal_after) ? tick : p75_on_tick;
+  wire p75_normal_contact_next = p75_normal_follows ? normal_after : term_92;
+  wire p75_was_tripped_next = trip | (p75_was_tripped & ~(clear & clear_was_low));
+  wire p76_was_tripped_next = trip | (p76_was_tripped & ~(clear & clear_was_low));
+  wire p76_not_supplied_and_soc_last_soc_within_last_500_ms_next = term_93
+      | (p76_not_supplied_and_soc_last_soc_within_last_500_ms
+      & ~(tick & p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_at_10));
+  wire p77_supplied_or_soc_last_soc_5_within_last_500_ms_next = term_94
+      | (p77_supplied_or_soc_last_soc_5_within_last_500_ms
+      & ~(tick & p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_at_10));
+  wire p78_on_tick_next = (normal ^ normal_after) ? tick : p78_on_tick;
+  wire p78_normal_contact_next = p78_normal_follows ? normal_after : term_95;
+  wire p78_seen_soc_gt_48_next = sample ? was_soc_over_48 : p78_seen_soc_gt_48;
+  wire p78_was_tripped_next = trip | (p78_was_tripped & ~(clear & clear_was_low));
+  wire [15:0] good_mains_held_for_reconnect_timer_next =
+      rst ? 16'd0 :
+      ~(mains_gt_0 & ~stale & sampled) ? 16'd0 :
+      (tick & ~good_mains_held_for_reconnect_timer_at_36000) ? (good_mains_held_for_reconnect_timer + 16'd1) :
+      good_mains_held_for_reconnect_timer;
   wire [17:0] running_held_for_least_run_timer_next =
       rst ? 18'd0 :
-      ~term_5 ? 18'd0 :
+      ~term_14 ? 18'd0 :
       (tick & ~running_held_for_least_run_timer_at_144000) ? (running_held_for_least_run_timer + 18'd1) :
       running_held_for_least_run_timer;
+  wire [4:0] grid_pin_or_gen_pin_held_for_1_s_timer_next =
+      rst ? 5'd0 :
+      ~(grid | gen) ? 5'd0 :
+      (tick & ~grid_pin_or_gen_pin_held_for_1_s_timer_at_20) ? (grid_pin_or_gen_pin_held_for_1_s_timer + 5'd1) :
+      grid_pin_or_gen_pin_held_for_1_s_timer;
   wire [7:0] pre_held_for_precharge_time_timer_next =
       rst ? 8'd0 :
       ~pre ? 8'd0 :
@@ -1155,490 +1626,739 @@ module backup_site_monitor (
       genset_state_timer;
   wire [25:0] run_hours_next =
       rst ? 26'd0 :
-      term_14 ? 26'd0 :
-      (tick & term_5 & ~run_hours_at_36000000) ? (run_hours + 26'd1) :
+      term_23 ? 26'd0 :
+      (tick & term_14 & ~run_hours_at_36000000) ? (run_hours + 26'd1) :
       run_hours;
   wire [2:0] p0_watch_next =
       rst ? 3'd0 :
       (main ^ main_after) ? 3'd0 :
       (tick & ~p0_watch_at_5) ? (p0_watch + 3'd1) :
       p0_watch;
-  wire [2:0] p3_watch_next =
-      rst ? 3'd0 :
-      ~(~term_60 & ~(rst | trip | p3_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
-          | precharge_fault_after | contact_fault_after) & (battery_state == battery_state_after)) ? 3'd0 :
-      (tick & ~p3_watch_at_5) ? (p3_watch + 3'd1) :
-      p3_watch;
   wire [2:0] p4_watch_next =
       rst ? 3'd0 :
-      ~(term_61 & ~term_62 & (transfer_state == transfer_state_after) & term_64) ? 3'd0 :
-      (tick & ~p4_watch_at_7) ? (p4_watch + 3'd1) :
+      ~(~term_97 & ~(rst | trip | p4_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
+          | precharge_fault_after | contact_fault_after) & (battery_state == battery_state_after)) ? 3'd0 :
+      (tick & ~p4_watch_at_5) ? (p4_watch + 3'd1) :
       p4_watch;
   wire [2:0] p5_watch_next =
       rst ? 3'd0 :
-      ~(term_66 & ~term_67 & (genset_state == genset_state_after) & term_68) ? 3'd0 :
+      ~(term_98 & ~term_99 & (transfer_state == transfer_state_after) & term_101) ? 3'd0 :
       (tick & ~p5_watch_at_7) ? (p5_watch + 3'd1) :
       p5_watch;
   wire [2:0] p6_watch_next =
       rst ? 3'd0 :
-      ~(term_69 & ~(rst | trip | p6_was_tripped) & (service_state == service_state_after)) ? 3'd0 :
-      (tick & ~p6_watch_at_5) ? (p6_watch + 3'd1) :
+      ~(~term_104 & ~term_105 & (genset_state == genset_state_after) & term_106) ? 3'd0 :
+      (tick & ~p6_watch_at_7) ? (p6_watch + 3'd1) :
       p6_watch;
   wire [2:0] p7_watch_next =
       rst ? 3'd0 :
-      ~(term_70 & ~(rst | trip | p7_was_tripped) & (loads_state == loads_state_after)) ? 3'd0 :
+      ~(term_107 & ~(rst | trip | p7_was_tripped) & (service_state == service_state_after)) ? 3'd0 :
       (tick & ~p7_watch_at_5) ? (p7_watch + 3'd1) :
       p7_watch;
-  wire [1:0] p8_watch_next =
-      rst ? 2'd0 :
-      ((pre ^ pre_after) | (main ^ main_after)) ? 2'd0 :
-      (tick & ~p8_watch_at_3) ? (p8_watch + 2'd1) :
+  wire [2:0] p8_watch_next =
+      rst ? 3'd0 :
+      ~(term_108 & ~(rst | trip | p8_was_tripped) & (loads_state == loads_state_after)) ? 3'd0 :
+      (tick & ~p8_watch_at_5) ? (p8_watch + 3'd1) :
       p8_watch;
   wire [1:0] p9_watch_next =
       rst ? 2'd0 :
-      term_17 ? 2'd0 :
+      ((pre ^ pre_after) | (main ^ main_after)) ? 2'd0 :
       (tick & ~p9_watch_at_3) ? (p9_watch + 2'd1) :
       p9_watch;
   wire [1:0] p10_watch_next =
       rst ? 2'd0 :
-      (service_lamp ^ service_lamp_after) ? 2'd0 :
+      term_26 ? 2'd0 :
       (tick & ~p10_watch_at_3) ? (p10_watch + 2'd1) :
       p10_watch;
   wire [1:0] p11_watch_next =
       rst ? 2'd0 :
-      ((comfort ^ comfort_after) | (normal ^ normal_after)) ? 2'd0 :
+      (lamp ^ lamp_after) ? 2'd0 :
       (tick & ~p11_watch_at_3) ? (p11_watch + 2'd1) :
       p11_watch;
-  wire [6:0] p13_watch_next =
+  wire [1:0] p12_watch_next =
+      rst ? 2'd0 :
+      ((comfort ^ comfort_after) | (normal ^ normal_after)) ? 2'd0 :
+      (tick & ~p12_watch_at_3) ? (p12_watch + 2'd1) :
+      p12_watch;
+  wire [6:0] p14_watch_next =
       rst ? 7'd0 :
-      term_18 ? 7'd0 :
-      (tick & ~p13_watch_at_101) ? (p13_watch + 7'd1) :
-      p13_watch;
-  wire [2:0] p14_watch_next =
-      rst ? 3'd0 :
-      ~(stale & ~term_9 & ~(rst | trip | p14_was_tripped | bms_fault | precharge_fault | contact_fault
-          | bms_fault_after | precharge_fault_after | contact_fault_after)) ? 3'd0 :
-      (tick & ~p14_watch_at_6) ? (p14_watch + 3'd1) :
+      term_27 ? 7'd0 :
+      (tick & ~p14_watch_at_101) ? (p14_watch + 7'd1) :
       p14_watch;
-  wire [3:0] p15_watch_next =
-      rst ? 4'd0 :
-      ~(~sample & ~(rst | trip | p15_was_tripped) & term_66 & term_71) ? 4'd0 :
-      (tick & ~p15_watch_at_9) ? (p15_watch + 4'd1) :
+  wire [2:0] p15_watch_next =
+      rst ? 3'd0 :
+      ~(stale & ~term_17 & ~(rst | trip | p15_was_tripped | bms_fault | precharge_fault | contact_fault
+          | bms_fault_after | precharge_fault_after | contact_fault_after)) ? 3'd0 :
+      (tick & ~p15_watch_at_6) ? (p15_watch + 3'd1) :
       p15_watch;
   wire [3:0] p16_watch_next =
       rst ? 4'd0 :
-      ~(stale & ~term_72 & term_73) ? 4'd0 :
+      ~(stale & ~(no_start | stalled) & ~term_109 & term_110) ? 4'd0 :
       (tick & ~p16_watch_at_8) ? (p16_watch + 4'd1) :
       p16_watch;
-  wire [3:0] p20_charged_within_last_500_ms_timer_next =
+  wire [3:0] p20_watch_next =
       rst ? 4'd0 :
-      term_19 ? 4'd0 :
-      (tick & ~p20_charged_within_last_500_ms_timer_at_10) ? (p20_charged_within_last_500_ms_timer + 4'd1) :
-      p20_charged_within_last_500_ms_timer;
-  wire [3:0] p21_enabled_and_not_aux_within_last_500_ms_timer_next =
+      ~(no_start & ~term_111 & term_112) ? 4'd0 :
+      (tick & ~p20_watch_at_8) ? (p20_watch + 4'd1) :
+      p20_watch;
+  wire [3:0] p21_watch_next =
       rst ? 4'd0 :
-      term_20 ? 4'd0 :
-      (tick & ~p21_enabled_and_not_aux_within_last_500_ms_timer_at_10)
-          ? (p21_enabled_and_not_aux_within_last_500_ms_timer + 4'd1) :
-      p21_enabled_and_not_aux_within_last_500_ms_timer;
-  wire [3:0] p22_unloaded_and_not_enabled_or_stale_within_last_50_timer_next =
+      ~(stalled & ~no_start & ~term_113 & term_114) ? 4'd0 :
+      (tick & ~p21_watch_at_8) ? (p21_watch + 4'd1) :
+      p21_watch;
+  wire [3:0] p22_charged_within_last_500_ms_timer_next =
       rst ? 4'd0 :
-      term_21 ? 4'd0 :
-      (tick & ~p22_unloaded_and_not_enabled_or_stale_within_last_50_timer_at_10)
-          ? (p22_unloaded_and_not_enabled_or_stale_within_last_50_timer + 4'd1) :
-      p22_unloaded_and_not_enabled_or_stale_within_last_50_timer;
-  wire [1:0] p23_watch_next =
-      rst ? 2'd0 :
-      (pre ^ pre_after) ? 2'd0 :
-      (tick & ~p23_watch_at_3) ? (p23_watch + 2'd1) :
-      p23_watch;
-  wire [7:0] p23_watch_2_next =
-      rst ? 8'd0 :
-      ~(p23_pre_contact & ~(rst | trip | p23_was_tripped)) ? 8'd0 :
-      (tick & ~p23_watch_2_at_210) ? (p23_watch_2 + 8'd1) :
-      p23_watch_2;
-  wire [1:0] p24_watch_next =
-      rst ? 2'd0 :
-      (pre ^ pre_after) ? 2'd0 :
-      (tick & ~p24_watch_at_3) ? (p24_watch + 2'd1) :
-      p24_watch;
-  wire [4:0] p24_watch_2_next =
-      rst ? 5'd0 :
-      (~p24_pre_contact & term_25) ? 5'd0 :
-      (tick & ~p24_watch_2_at_31) ? (p24_watch_2 + 5'd1) :
-      p24_watch_2;
+      term_28 ? 4'd0 :
+      (tick & ~p22_charged_within_last_500_ms_timer_at_10) ? (p22_charged_within_last_500_ms_timer + 4'd1) :
+      p22_charged_within_last_500_ms_timer;
+  wire [3:0] p23_enabled_and_not_aux_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      term_29 ? 4'd0 :
+      (tick & ~p23_enabled_and_not_aux_within_last_500_ms_timer_at_10)
+          ? (p23_enabled_and_not_aux_within_last_500_ms_timer + 4'd1) :
+      p23_enabled_and_not_aux_within_last_500_ms_timer;
+  wire [3:0] p24_unloaded_and_not_enabled_or_stale_within_last_50_timer_next =
+      rst ? 4'd0 :
+      term_30 ? 4'd0 :
+      (tick & ~p24_unloaded_and_not_enabled_or_stale_within_last_50_timer_at_10)
+          ? (p24_unloaded_and_not_enabled_or_stale_within_last_50_timer + 4'd1) :
+      p24_unloaded_and_not_enabled_or_stale_within_last_50_timer;
   wire [1:0] p25_watch_next =
       rst ? 2'd0 :
       (pre ^ pre_after) ? 2'd0 :
       (tick & ~p25_watch_at_3) ? (p25_watch + 2'd1) :
       p25_watch;
-  wire [6:0] p25_watch_2_next =
-      rst ? 7'd0 :
-      (p25_pre_contact & ~term_30) ? 7'd0 :
-      (tick & ~p25_watch_2_at_81) ? (p25_watch_2 + 7'd1) :
+  wire [7:0] p25_watch_2_next =
+      rst ? 8'd0 :
+      ~(p25_pre_contact & ~(rst | trip | p25_was_tripped)) ? 8'd0 :
+      (tick & ~p25_watch_2_at_210) ? (p25_watch_2 + 8'd1) :
       p25_watch_2;
   wire [1:0] p26_watch_next =
       rst ? 2'd0 :
-      ((pre ^ pre_after) | (main ^ main_after)) ? 2'd0 :
+      (pre ^ pre_after) ? 2'd0 :
       (tick & ~p26_watch_at_3) ? (p26_watch + 2'd1) :
       p26_watch;
-  wire [3:0] p26_watch_2_next =
-      rst ? 4'd0 :
-      ~term_35 ? 4'd0 :
-      (tick & ~p26_watch_2_at_10) ? (p26_watch_2 + 4'd1) :
+  wire [4:0] p26_watch_2_next =
+      rst ? 5'd0 :
+      (~p26_pre_contact & term_34) ? 5'd0 :
+      (tick & ~p26_watch_2_at_31) ? (p26_watch_2 + 5'd1) :
       p26_watch_2;
   wire [1:0] p27_watch_next =
       rst ? 2'd0 :
-      (main ^ main_after) ? 2'd0 :
+      (pre ^ pre_after) ? 2'd0 :
       (tick & ~p27_watch_at_3) ? (p27_watch + 2'd1) :
       p27_watch;
   wire [6:0] p27_watch_2_next =
       rst ? 7'd0 :
-      ~(~sample & ~(rst | trip | p27_was_tripped)) ? 7'd0 :
-      (tick & ~p27_watch_2_at_70) ? (p27_watch_2 + 7'd1) :
+      (p27_pre_contact & ~term_39) ? 7'd0 :
+      (tick & ~p27_watch_2_at_81) ? (p27_watch_2 + 7'd1) :
       p27_watch_2;
-  wire [7:0] p29_watch_next =
-      rst ? 8'd0 :
-      ~(aux_gt_0 & ~main & ~stale & sampled & ~(rst | trip | p29_was_tripped)) ? 8'd0 :
-      (tick & ~p29_watch_at_160) ? (p29_watch + 8'd1) :
-      p29_watch;
-  wire [8:0] p30_watch_next =
-      rst ? 9'd0 :
-      ~(enabled_gt_0 & is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & ~term_9 & ~stale & sampled
-          & ~(rst | trip | p30_was_tripped)) ? 9'd0 :
-      (tick & ~p30_watch_at_400) ? (p30_watch + 9'd1) :
-      p30_watch;
-  wire [1:0] p31_watch_next =
+  wire [1:0] p28_watch_next =
       rst ? 2'd0 :
-      (grid ^ grid_after) ? 2'd0 :
-      (tick & ~p31_watch_at_3) ? (p31_watch + 2'd1) :
-      p31_watch;
-  wire [3:0] p31_watch_2_next =
+      ((pre ^ pre_after) | (main ^ main_after)) ? 2'd0 :
+      (tick & ~p28_watch_at_3) ? (p28_watch + 2'd1) :
+      p28_watch;
+  wire [3:0] p28_watch_2_next =
       rst ? 4'd0 :
-      ~(~mains_gt_0 & sampled & ~(rst | trip | p31_was_tripped)) ? 4'd0 :
-      (tick & ~p31_watch_2_at_10) ? (p31_watch_2 + 4'd1) :
-      p31_watch_2;
-  wire [10:0] p32_mains_held_for_1_min_timer_next =
-      rst ? 11'd0 :
-      ~(mains_gt_0 & sampled) ? 11'd0 :
-      (tick & ~p32_mains_held_for_1_min_timer_at_1200) ? (p32_mains_held_for_1_min_timer + 11'd1) :
-      p32_mains_held_for_1_min_timer;
-  wire [4:0] p32_mains_held_for_1_min_within_last_1_s_timer_next =
-      rst ? 5'd0 :
-      term_38 ? 5'd0 :
-      (tick & ~p32_mains_held_for_1_min_within_last_1_s_timer_at_20)
-          ? (p32_mains_held_for_1_min_within_last_1_s_timer + 5'd1) :
-      p32_mains_held_for_1_min_within_last_1_s_timer;
-  wire [1:0] p33_watch_next =
+      ~term_44 ? 4'd0 :
+      (tick & ~p28_watch_2_at_10) ? (p28_watch_2 + 4'd1) :
+      p28_watch_2;
+  wire [1:0] p29_watch_next =
       rst ? 2'd0 :
-      (grid ^ grid_after) ? 2'd0 :
-      (tick & ~p33_watch_at_3) ? (p33_watch + 2'd1) :
-      p33_watch;
-  wire [15:0] p33_watch_2_next =
-      rst ? 16'd0 :
-      ~(mains_gt_0 & ~stale & sampled & ~(rst | trip | p33_was_tripped)) ? 16'd0 :
-      (tick & ~p33_watch_2_at_36040) ? (p33_watch_2 + 16'd1) :
-      p33_watch_2;
-  wire [1:0] p34_watch_next =
-      rst ? 2'd0 :
-      (starter ^ starter_after) ? 2'd0 :
-      (tick & ~p34_watch_at_3) ? (p34_watch + 2'd1) :
-      p34_watch;
-  wire [8:0] p34_watch_2_next =
+      (main ^ main_after) ? 2'd0 :
+      (tick & ~p29_watch_at_3) ? (p29_watch + 2'd1) :
+      p29_watch;
+  wire [6:0] p29_watch_2_next =
+      rst ? 7'd0 :
+      ~(~sample & ~(rst | trip | p29_was_tripped)) ? 7'd0 :
+      (tick & ~p29_watch_2_at_70) ? (p29_watch_2 + 7'd1) :
+      p29_watch_2;
+  wire [5:0] p30_watch_next =
+      rst ? 6'd0 :
+      (stale & ~stale_after) ? 6'd0 :
+      (tick & ~p30_watch_at_51) ? (p30_watch + 6'd1) :
+      p30_watch;
+  wire [7:0] p32_watch_next =
+      rst ? 8'd0 :
+      ~(aux_gt_0 & ~main & ~stale & sampled & ~(rst | trip | p32_was_tripped)) ? 8'd0 :
+      (tick & ~p32_watch_at_160) ? (p32_watch + 8'd1) :
+      p32_watch;
+  wire [8:0] p33_watch_next =
       rst ? 9'd0 :
-      ~(p34_starter_contact & ~(rst | trip | p34_was_tripped)) ? 9'd0 :
-      (tick & ~p34_watch_2_at_310) ? (p34_watch_2 + 9'd1) :
-      p34_watch_2;
+      ~(enabled_gt_0 & is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & ~term_17 & ~stale & sampled
+          & ~(rst | trip | p33_was_tripped)) ? 9'd0 :
+      (tick & ~p33_watch_at_400) ? (p33_watch + 9'd1) :
+      p33_watch;
+  wire [3:0] p34_watch_next =
+      rst ? 4'd0 :
+      ~((battery_state == battery_online) & ~enabled_gt_0 & ~current_gt_4 & current_gt_minus_5 & sampled
+          & ~(rst | trip | p34_was_tripped)) ? 4'd0 :
+      (tick & ~p34_watch_at_10) ? (p34_watch + 4'd1) :
+      p34_watch;
   wire [1:0] p35_watch_next =
       rst ? 2'd0 :
-      (starter ^ starter_after) ? 2'd0 :
+      (grid ^ grid_after) ? 2'd0 :
       (tick & ~p35_watch_at_3) ? (p35_watch + 2'd1) :
       p35_watch;
-  wire [6:0] p35_watch_2_next =
-      rst ? 7'd0 :
-      (~p35_starter_contact & term_43) ? 7'd0 :
-      (tick & ~p35_watch_2_at_71) ? (p35_watch_2 + 7'd1) :
+  wire [3:0] p35_watch_2_next =
+      rst ? 4'd0 :
+      ~(~mains_gt_0 & sampled & ~(rst | trip | p35_was_tripped)) ? 4'd0 :
+      (tick & ~p35_watch_2_at_10) ? (p35_watch_2 + 4'd1) :
       p35_watch_2;
-  wire [1:0] p36_watch_next =
-      rst ? 2'd0 :
-      (glow ^ glow_after) ? 2'd0 :
-      (tick & ~p36_watch_at_3) ? (p36_watch + 2'd1) :
-      p36_watch;
-  wire [4:0] p36_glow_held_for_1_5_s_timer_next =
+  wire [4:0] p36_good_mains_held_for_1_min_within_last_1_s_timer_next =
       rst ? 5'd0 :
-      ~p36_glow_contact ? 5'd0 :
-      (tick & ~p36_glow_held_for_1_5_s_timer_at_30) ? (p36_glow_held_for_1_5_s_timer + 5'd1) :
-      p36_glow_held_for_1_5_s_timer;
-  wire [3:0] p37_speed_50_rpm_within_last_500_ms_timer_next =
-      rst ? 4'd0 :
-      (~speed_gt_1 & sampled) ? 4'd0 :
-      (tick & ~p37_speed_50_rpm_within_last_500_ms_timer_at_10)
-          ? (p37_speed_50_rpm_within_last_500_ms_timer + 4'd1) :
-      p37_speed_50_rpm_within_last_500_ms_timer;
-  wire [3:0] p39_wanted_within_last_500_ms_timer_next =
-      rst ? 4'd0 :
-      (term_46 & sampled) ? 4'd0 :
-      (tick & ~p39_wanted_within_last_500_ms_timer_at_10) ? (p39_wanted_within_last_500_ms_timer + 4'd1) :
-      p39_wanted_within_last_500_ms_timer;
-  wire [1:0] p40_watch_next =
+      term_47 ? 5'd0 :
+      (tick & ~p36_good_mains_held_for_1_min_within_last_1_s_timer_at_20)
+          ? (p36_good_mains_held_for_1_min_within_last_1_s_timer + 5'd1) :
+      p36_good_mains_held_for_1_min_within_last_1_s_timer;
+  wire [1:0] p37_watch_next =
       rst ? 2'd0 :
-      (fuel ^ fuel_after) ? 2'd0 :
-      (tick & ~p40_watch_at_3) ? (p40_watch + 2'd1) :
+      (grid ^ grid_after) ? 2'd0 :
+      (tick & ~p37_watch_at_3) ? (p37_watch + 2'd1) :
+      p37_watch;
+  wire [15:0] p37_watch_2_next =
+      rst ? 16'd0 :
+      ~(mains_gt_0 & ~stale & sampled & ~(rst | trip | p37_was_tripped)) ? 16'd0 :
+      (tick & ~p37_watch_2_at_36040) ? (p37_watch_2 + 16'd1) :
+      p37_watch_2;
+  wire [1:0] p38_watch_next =
+      rst ? 2'd0 :
+      (starter ^ starter_after) ? 2'd0 :
+      (tick & ~p38_watch_at_3) ? (p38_watch + 2'd1) :
+      p38_watch;
+  wire [8:0] p38_watch_2_next =
+      rst ? 9'd0 :
+      ~(p38_starter_contact & ~(rst | trip | p38_was_tripped)) ? 9'd0 :
+      (tick & ~p38_watch_2_at_310) ? (p38_watch_2 + 9'd1) :
+      p38_watch_2;
+  wire [1:0] p39_watch_next =
+      rst ? 2'd0 :
+      (starter ^ starter_after) ? 2'd0 :
+      (tick & ~p39_watch_at_3) ? (p39_watch + 2'd1) :
+      p39_watch;
+  wire [6:0] p39_watch_2_next =
+      rst ? 7'd0 :
+      (~p39_starter_contact & term_52) ? 7'd0 :
+      (tick & ~p39_watch_2_at_71) ? (p39_watch_2 + 7'd1) :
+      p39_watch_2;
+  wire [8:0] p40_watch_next =
+      rst ? 9'd0 :
+      term_55 ? 9'd0 :
+      (tick & ~p40_watch_at_301) ? (p40_watch + 9'd1) :
       p40_watch;
-  wire [3:0] p40_watch_2_next =
-      rst ? 4'd0 :
-      ~(~auto_gt_0 & ~manual_gt_0 & sampled & ~(rst | trip | p40_was_tripped)) ? 4'd0 :
-      (tick & ~p40_watch_2_at_10) ? (p40_watch_2 + 4'd1) :
-      p40_watch_2;
   wire [1:0] p41_watch_next =
       rst ? 2'd0 :
-      (fuel ^ fuel_after) ? 2'd0 :
+      (glow ^ glow_after) ? 2'd0 :
       (tick & ~p41_watch_at_3) ? (p41_watch + 2'd1) :
       p41_watch;
-  wire [6:0] p41_watch_2_next =
-      rst ? 7'd0 :
-      ~(~sample & ~(rst | trip | p41_was_tripped)) ? 7'd0 :
-      (tick & ~p41_watch_2_at_70) ? (p41_watch_2 + 7'd1) :
-      p41_watch_2;
-  wire [7:0] p42_running_held_for_10_s_timer_next =
-      rst ? 8'd0 :
-      ~term_49 ? 8'd0 :
-      (tick & ~p42_running_held_for_10_s_timer_at_200) ? (p42_running_held_for_10_s_timer + 8'd1) :
-      p42_running_held_for_10_s_timer;
-  wire [13:0] p43_watch_next =
-      rst ? 14'd0 :
-      (~term_49 & term_50) ? 14'd0 :
-      (tick & ~p43_watch_at_12001) ? (p43_watch + 14'd1) :
-      p43_watch;
-  wire [3:0] p44_watch_next =
+  wire [4:0] p41_glow_held_for_1_5_s_timer_next =
+      rst ? 5'd0 :
+      ~p41_glow_contact ? 5'd0 :
+      (tick & ~p41_glow_held_for_1_5_s_timer_at_30) ? (p41_glow_held_for_1_5_s_timer + 5'd1) :
+      p41_glow_held_for_1_5_s_timer;
+  wire [3:0] p42_speed_50_rpm_and_wanted_within_last_500_ms_timer_next =
       rst ? 4'd0 :
-      ~(term_49 & ~speed_gt_11 & sampled & ~(rst | trip | p44_was_tripped)) ? 4'd0 :
-      (tick & ~p44_watch_at_10) ? (p44_watch + 4'd1) :
-      p44_watch;
+      term_58 ? 4'd0 :
+      (tick & ~p42_speed_50_rpm_and_wanted_within_last_500_ms_timer_at_10)
+          ? (p42_speed_50_rpm_and_wanted_within_last_500_ms_timer + 4'd1) :
+      p42_speed_50_rpm_and_wanted_within_last_500_ms_timer;
+  wire [3:0] p43_wanted_and_speed_50_rpm_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      term_59 ? 4'd0 :
+      (tick & ~p43_wanted_and_speed_50_rpm_within_last_500_ms_timer_at_10)
+          ? (p43_wanted_and_speed_50_rpm_within_last_500_ms_timer + 4'd1) :
+      p43_wanted_and_speed_50_rpm_within_last_500_ms_timer;
   wire [1:0] p45_watch_next =
       rst ? 2'd0 :
-      (gen ^ gen_after) ? 2'd0 :
+      ((fuel ^ fuel_after) | (alarm ^ alarm_after)) ? 2'd0 :
       (tick & ~p45_watch_at_3) ? (p45_watch + 2'd1) :
       p45_watch;
-  wire [12:0] p45_watch_2_next =
-      rst ? 13'd0 :
-      ~(term_49 & term_46 & (transfer_state == transfer_island) & sampled & ~(rst | trip | p45_was_tripped))
-          ? 13'd0 :
-      (tick & ~p45_watch_2_at_6040) ? (p45_watch_2 + 13'd1) :
+  wire [3:0] p45_watch_2_next =
+      rst ? 4'd0 :
+      ~((no_start | stalled) & ~(rst | trip | p45_was_tripped)) ? 4'd0 :
+      (tick & ~p45_watch_2_at_10) ? (p45_watch_2 + 4'd1) :
       p45_watch_2;
-  wire [17:0] p46_watch_next =
-      rst ? 18'd0 :
-      ~(term_49 & ~term_46 & sampled & ~(rst | trip | p46_was_tripped)) ? 18'd0 :
-      (tick & ~p46_watch_at_150040) ? (p46_watch + 18'd1) :
-      p46_watch;
-  wire [3:0] p47_watch_next =
+  wire [3:0] p46_tries_3_or_stalled_within_last_500_ms_timer_next =
       rst ? 4'd0 :
-      ~((genset_state == genset_off) & term_46 & ~speed_gt_1 & sampled & ~(rst | trip | p47_was_tripped)) ? 4'd0 :
-      (tick & ~p47_watch_at_10) ? (p47_watch + 4'd1) :
-      p47_watch;
-  wire [1:0] p48_watch_next =
+      ((tries[1] & tries[0]) | stalled) ? 4'd0 :
+      (tick & ~p46_tries_3_or_stalled_within_last_500_ms_timer_at_10)
+          ? (p46_tries_3_or_stalled_within_last_500_ms_timer + 4'd1) :
+      p46_tries_3_or_stalled_within_last_500_ms_timer;
+  wire [3:0] p47_running_and_not_speed_600_rpm_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      term_64 ? 4'd0 :
+      (tick & ~p47_running_and_not_speed_600_rpm_within_last_500_ms_timer_at_10)
+          ? (p47_running_and_not_speed_600_rpm_within_last_500_ms_timer + 4'd1) :
+      p47_running_and_not_speed_600_rpm_within_last_500_ms_timer;
+  wire [3:0] p48_tripped_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      p48_was_tripped ? 4'd0 :
+      (tick & ~p48_tripped_within_last_500_ms_timer_at_10) ? (p48_tripped_within_last_500_ms_timer + 4'd1) :
+      p48_tripped_within_last_500_ms_timer;
+  wire [1:0] p49_watch_next =
       rst ? 2'd0 :
-      (service_lamp ^ service_lamp_after) ? 2'd0 :
-      (tick & ~p48_watch_at_3) ? (p48_watch + 2'd1) :
-      p48_watch;
-  wire [3:0] p48_watch_2_next =
+      (fuel ^ fuel_after) ? 2'd0 :
+      (tick & ~p49_watch_at_3) ? (p49_watch + 2'd1) :
+      p49_watch;
+  wire [3:0] p49_watch_2_next =
       rst ? 4'd0 :
-      ~(run_hours_reached_service_hours & ~serviced_gt_0 & sampled & ~(rst | trip | p48_was_tripped)) ? 4'd0 :
-      (tick & ~p48_watch_2_at_10) ? (p48_watch_2 + 4'd1) :
-      p48_watch_2;
-  wire [3:0] p49_run_hours_service_hours_within_last_500_ms_timer_next =
-      rst ? 4'd0 :
-      run_hours_reached_service_hours ? 4'd0 :
-      (tick & ~p49_run_hours_service_hours_within_last_500_ms_timer_at_10)
-          ? (p49_run_hours_service_hours_within_last_500_ms_timer + 4'd1) :
-      p49_run_hours_service_hours_within_last_500_ms_timer;
+      ~(~auto_gt_0 & ~manual_gt_0 & sampled & ~(rst | trip | p49_was_tripped)) ? 4'd0 :
+      (tick & ~p49_watch_2_at_10) ? (p49_watch_2 + 4'd1) :
+      p49_watch_2;
   wire [1:0] p50_watch_next =
       rst ? 2'd0 :
-      (comfort ^ comfort_after) ? 2'd0 :
+      (fuel ^ fuel_after) ? 2'd0 :
       (tick & ~p50_watch_at_3) ? (p50_watch + 2'd1) :
       p50_watch;
-  wire [5:0] p50_watch_2_next =
-      rst ? 6'd0 :
-      ~(~grid & ~gen & ~soc_gt_2_times_shed_soc_minus_1 & sampled & ~(rst | trip | p50_was_tripped)) ? 6'd0 :
-      (tick & ~p50_watch_2_at_40) ? (p50_watch_2 + 6'd1) :
+  wire [6:0] p50_watch_2_next =
+      rst ? 7'd0 :
+      ~(~sample & ~(rst | trip | p50_was_tripped)) ? 7'd0 :
+      (tick & ~p50_watch_2_at_70) ? (p50_watch_2 + 7'd1) :
       p50_watch_2;
-  wire [1:0] p51_watch_next =
+  wire [7:0] p51_running_held_for_10_s_timer_next =
+      rst ? 8'd0 :
+      ~term_63 ? 8'd0 :
+      (tick & ~p51_running_held_for_10_s_timer_at_200) ? (p51_running_held_for_10_s_timer + 8'd1) :
+      p51_running_held_for_10_s_timer;
+  wire [3:0] p51_wanted_and_transfer_island_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      term_68 ? 4'd0 :
+      (tick & ~p51_wanted_and_transfer_island_within_last_500_ms_timer_at_10)
+          ? (p51_wanted_and_transfer_island_within_last_500_ms_timer + 4'd1) :
+      p51_wanted_and_transfer_island_within_last_500_ms_timer;
+  wire [10:0] p52_watch_next =
+      rst ? 11'd0 :
+      term_69 ? 11'd0 :
+      (tick & ~p52_watch_at_1201) ? (p52_watch + 11'd1) :
+      p52_watch;
+  wire [3:0] p53_not_wanted_or_tripped_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      term_71 ? 4'd0 :
+      (tick & ~p53_not_wanted_or_tripped_within_last_500_ms_timer_at_10)
+          ? (p53_not_wanted_or_tripped_within_last_500_ms_timer + 4'd1) :
+      p53_not_wanted_or_tripped_within_last_500_ms_timer;
+  wire [13:0] p54_running_held_for_10_min_timer_next =
+      rst ? 14'd0 :
+      ~term_63 ? 14'd0 :
+      (tick & ~p54_running_held_for_10_min_timer_at_12000) ? (p54_running_held_for_10_min_timer + 14'd1) :
+      p54_running_held_for_10_min_timer;
+  wire [3:0] p54_running_held_for_10_min_or_not_transfer_island_o_timer_next =
+      rst ? 4'd0 :
+      term_74 ? 4'd0 :
+      (tick & ~p54_running_held_for_10_min_or_not_transfer_island_o_timer_at_10)
+          ? (p54_running_held_for_10_min_or_not_transfer_island_o_timer + 4'd1) :
+      p54_running_held_for_10_min_or_not_transfer_island_o_timer;
+  wire [13:0] p55_watch_next =
+      rst ? 14'd0 :
+      (~term_63 & term_75) ? 14'd0 :
+      (tick & ~p55_watch_at_12001) ? (p55_watch + 14'd1) :
+      p55_watch;
+  wire [1:0] p56_watch_next =
+      rst ? 2'd0 :
+      (fuel ^ fuel_after) ? 2'd0 :
+      (tick & ~p56_watch_at_3) ? (p56_watch + 2'd1) :
+      p56_watch;
+  wire [3:0] p56_speed_600_rpm_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      (speed_gt_11 & sampled) ? 4'd0 :
+      (tick & ~p56_speed_600_rpm_within_last_500_ms_timer_at_10)
+          ? (p56_speed_600_rpm_within_last_500_ms_timer + 4'd1) :
+      p56_speed_600_rpm_within_last_500_ms_timer;
+  wire [3:0] p56_watch_2_next =
+      rst ? 4'd0 :
+      ~(term_63 & ~(rst | trip | p56_was_tripped)) ? 4'd0 :
+      (tick & ~p56_watch_2_at_10) ? (p56_watch_2 + 4'd1) :
+      p56_watch_2;
+  wire [1:0] p57_watch_next =
+      rst ? 2'd0 :
+      (gen ^ gen_after) ? 2'd0 :
+      (tick & ~p57_watch_at_3) ? (p57_watch + 2'd1) :
+      p57_watch;
+  wire [12:0] p57_watch_2_next =
+      rst ? 13'd0 :
+      ~(term_63 & (manual_gt_0 | term_57) & (transfer_state == transfer_island) & sampled
+          & ~(rst | trip | p57_was_tripped)) ? 13'd0 :
+      (tick & ~p57_watch_2_at_6140) ? (p57_watch_2 + 13'd1) :
+      p57_watch_2;
+  wire [17:0] p58_watch_next =
+      rst ? 18'd0 :
+      ~(~(manual_gt_0 | term_57) & sampled & ~(rst | trip | p58_was_tripped)) ? 18'd0 :
+      (tick & ~p58_watch_at_158400) ? (p58_watch + 18'd1) :
+      p58_watch;
+  wire [3:0] p59_watch_next =
+      rst ? 4'd0 :
+      ~((genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_115) & sampled
+          & ~(rst | trip | p59_was_tripped)) ? 4'd0 :
+      (tick & ~p59_watch_at_10) ? (p59_watch + 4'd1) :
+      p59_watch;
+  wire [3:0] p61_soc_start_soc_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      (p61_seen_is_2_times_start_soc_gt_soc & sampled) ? 4'd0 :
+      (tick & ~p61_soc_start_soc_within_last_500_ms_timer_at_10)
+          ? (p61_soc_start_soc_within_last_500_ms_timer + 4'd1) :
+      p61_soc_start_soc_within_last_500_ms_timer;
+  wire [3:0] p62_soc_stop_soc_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      (~p62_seen_is_2_times_stop_soc_gt_soc & sampled) ? 4'd0 :
+      (tick & ~p62_soc_stop_soc_within_last_500_ms_timer_at_10)
+          ? (p62_soc_stop_soc_within_last_500_ms_timer + 4'd1) :
+      p62_soc_stop_soc_within_last_500_ms_timer;
+  wire [3:0] p64_soc_critical_soc_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      (~p64_seen_soc_gt_2_times_critical_soc_minus_1 & sampled) ? 4'd0 :
+      (tick & ~p64_soc_critical_soc_within_last_500_ms_timer_at_10)
+          ? (p64_soc_critical_soc_within_last_500_ms_timer + 4'd1) :
+      p64_soc_critical_soc_within_last_500_ms_timer;
+  wire [3:0] p65_soc_critical_soc_10_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      (p65_seen_soc_gt_2_times_critical_soc_plus_19 & sampled) ? 4'd0 :
+      (tick & ~p65_soc_critical_soc_10_within_last_500_ms_timer_at_10)
+          ? (p65_soc_critical_soc_10_within_last_500_ms_timer + 4'd1) :
+      p65_soc_critical_soc_10_within_last_500_ms_timer;
+  wire [1:0] p66_watch_next =
+      rst ? 2'd0 :
+      (lamp ^ lamp_after) ? 2'd0 :
+      (tick & ~p66_watch_at_3) ? (p66_watch + 2'd1) :
+      p66_watch;
+  wire [3:0] p66_watch_2_next =
+      rst ? 4'd0 :
+      ~(run_hours_reached_service_hours & ~serviced_gt_0 & sampled & ~(rst | trip | p66_was_tripped)) ? 4'd0 :
+      (tick & ~p66_watch_2_at_10) ? (p66_watch_2 + 4'd1) :
+      p66_watch_2;
+  wire [3:0] p67_run_hours_service_hours_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      run_hours_reached_service_hours ? 4'd0 :
+      (tick & ~p67_run_hours_service_hours_within_last_500_ms_timer_at_10)
+          ? (p67_run_hours_service_hours_within_last_500_ms_timer + 4'd1) :
+      p67_run_hours_service_hours_within_last_500_ms_timer;
+  wire [10:0] p68_watch_next =
+      rst ? 11'd0 :
+      ~(term_63 & ~serviced_gt_0 & sampled & ~(rst | trip | p68_was_tripped)) ? 11'd0 :
+      (tick & ~p68_watch_at_1210) ? (p68_watch + 11'd1) :
+      p68_watch;
+  wire [3:0] p69_tripped_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      p69_was_tripped ? 4'd0 :
+      (tick & ~p69_tripped_within_last_500_ms_timer_at_10) ? (p69_tripped_within_last_500_ms_timer + 4'd1) :
+      p69_tripped_within_last_500_ms_timer;
+  wire [3:0] p69_watch_next =
+      rst ? 4'd0 :
+      ~term_85 ? 4'd0 :
+      (tick & ~p69_watch_at_10) ? (p69_watch + 4'd1) :
+      p69_watch;
+  wire [3:0] p70_serviced_rises_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      ((term_15 | serviced_rises) & (sampled | serviced_rises)) ? 4'd0 :
+      (tick & ~p70_serviced_rises_within_last_500_ms_timer_at_10)
+          ? (p70_serviced_rises_within_last_500_ms_timer + 4'd1) :
+      p70_serviced_rises_within_last_500_ms_timer;
+  wire [1:0] p71_watch_next =
+      rst ? 2'd0 :
+      (comfort ^ comfort_after) ? 2'd0 :
+      (tick & ~p71_watch_at_3) ? (p71_watch + 2'd1) :
+      p71_watch;
+  wire [5:0] p71_watch_2_next =
+      rst ? 6'd0 :
+      ~(~(grid | gen) & ~soc_gt_2_times_shed_soc_minus_1 & sampled & ~(rst | trip | p71_was_tripped)) ? 6'd0 :
+      (tick & ~p71_watch_2_at_40) ? (p71_watch_2 + 6'd1) :
+      p71_watch_2;
+  wire [3:0] p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      term_88 ? 4'd0 :
+      (tick & ~p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer_at_10)
+          ? (p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer + 4'd1) :
+      p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer;
+  wire [3:0] p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      term_90 ? 4'd0 :
+      (tick & ~p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer_at_10)
+          ? (p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer + 4'd1) :
+      p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer;
+  wire [1:0] p74_watch_next =
+      rst ? 2'd0 :
+      (comfort ^ comfort_after) ? 2'd0 :
+      (tick & ~p74_watch_at_3) ? (p74_watch + 2'd1) :
+      p74_watch;
+  wire [8:0] p74_watch_2_next =
+      rst ? 9'd0 :
+      ~((term_116 | p74_seen_soc_gt_130) & (sampled | term_116) & ~(rst | trip | p74_was_tripped)) ? 9'd0 :
+      (tick & ~p74_watch_2_at_440) ? (p74_watch_2 + 9'd1) :
+      p74_watch_2;
+  wire [1:0] p75_watch_next =
       rst ? 2'd0 :
       (normal ^ normal_after) ? 2'd0 :
-      (tick & ~p51_watch_at_3) ? (p51_watch + 2'd1) :
-      p51_watch;
-  wire [5:0] p51_watch_2_next =
+      (tick & ~p75_watch_at_3) ? (p75_watch + 2'd1) :
+      p75_watch;
+  wire [5:0] p75_watch_2_next =
       rst ? 6'd0 :
-      ~(~grid & ~gen & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p51_was_tripped)) ? 6'd0 :
-      (tick & ~p51_watch_2_at_40) ? (p51_watch_2 + 6'd1) :
-      p51_watch_2;
-  wire [1:0] p52_watch_next =
+      ~(~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p75_was_tripped)) ? 6'd0 :
+      (tick & ~p75_watch_2_at_40) ? (p75_watch_2 + 6'd1) :
+      p75_watch_2;
+  wire [3:0] p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      term_93 ? 4'd0 :
+      (tick & ~p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_at_10)
+          ? (p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer + 4'd1) :
+      p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer;
+  wire [3:0] p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      term_94 ? 4'd0 :
+      (tick & ~p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_at_10)
+          ? (p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer + 4'd1) :
+      p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer;
+  wire [1:0] p78_watch_next =
       rst ? 2'd0 :
-      ((comfort ^ comfort_after) | (normal ^ normal_after)) ? 2'd0 :
-      (tick & ~p52_watch_at_3) ? (p52_watch + 2'd1) :
-      p52_watch;
-  wire [8:0] p52_watch_2_next =
+      (normal ^ normal_after) ? 2'd0 :
+      (tick & ~p78_watch_at_3) ? (p78_watch + 2'd1) :
+      p78_watch;
+  wire [8:0] p78_watch_2_next =
       rst ? 9'd0 :
-      ~((grid | gen) & ~(rst | trip | p52_was_tripped)) ? 9'd0 :
-      (tick & ~p52_watch_2_at_440) ? (p52_watch_2 + 9'd1) :
-      p52_watch_2;
+      ~((term_116 | p78_seen_soc_gt_48) & (sampled | term_116) & ~(rst | trip | p78_was_tripped)) ? 9'd0 :
+      (tick & ~p78_watch_2_at_440) ? (p78_watch_2 + 9'd1) :
+      p78_watch_2;
 
   // These flip-flops share one vector, which Icarus runs far faster than one register each.
-  localparam [241:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+  localparam [317:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 18'd144000, 8'd200, 10'd599, 9'd299, 13'd5999, 13'd5999, 26'd36000000,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 18'd144000, 8'd200, 10'd599, 9'd299, 13'd5999, 13'd5999,
+      26'd36000000, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
-  reg [241:0] flops;
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0};
+  reg [317:0] flops;
   assign {sampled, low, critical, enabled_gt_0, aux_gt_0, is_10_times_v_link_gt_9_times_v_battery, v_battery_gt_60,
-      current_gt_4, current_gt_minus_5, mains_gt_0, auto_gt_0, manual_gt_0, speed_gt_11, clock_day_gt_0,
-      clock_minute_gt_1319, clock_minute_gt_1439, clock_minute_gt_419, clock_day_gt_6, clock_minute_gt_719,
-      clock_minute_gt_739, speed_gt_1, running_held_for_least_run, serviced_gt_0, serviced_rises_armed,
-      serviced_rises, soc_gt_2_times_shed_soc_minus_1, soc_gt_2_times_last_soc_minus_1, clear_was_low,
-      bms_alarm_gt_0, pre_held_for_precharge_time, main_xor_aux_and_not_stale_held_for_7_s, clear_seen,
-      genset_running, service_running, tries, run_hours_reached_service_hours, awake,
-      running_held_for_least_run_timer_least_run, pre_held_for_precharge_time_timer_precharge_time,
-      genset_state_timer_glow_time, genset_state_timer_crank_time, genset_state_timer_warm_up,
-      genset_state_timer_cool_down, run_hours_service_hours, p0_on_tick, p0_feedback_failed, p1_was_tripped,
-      p1_grid_was, p1_gen_was, p3_was_tripped, p4_was_tripped, p5_was_tripped, p6_was_tripped, p7_was_tripped,
-      p8_was_tripped, p8_on_tick, p9_was_tripped, p9_on_tick, p10_was_tripped, p10_on_tick, p11_was_tripped,
-      p11_on_tick, p12_was_tripped, p13_was_tripped, p13_on_tick, p14_was_tripped, p15_was_tripped, p16_was_tripped,
-      p20_charged_within_last_500_ms, p21_enabled_and_not_aux_within_last_500_ms, p22_was_tripped,
-      p22_unloaded_and_not_enabled_or_stale_within_last_50, p23_on_tick, p23_pre_contact, p23_was_tripped,
-      p24_on_tick, p24_pre_contact, p24_was_tripped, p24_excused_early, p24_was_stopped, p24_excused, p24_on_tick_2,
-      p25_on_tick, p25_pre_contact, p25_was_tripped, p25_excused_early, p25_was_stopped, p25_excused, p25_on_tick_2,
-      p26_on_tick, p26_pre_contact, p26_main_contact, p26_latched, p27_on_tick, p27_main_contact, p27_was_tripped,
-      p29_was_tripped, p30_was_tripped, p31_on_tick, p31_grid_contact, p31_was_tripped, p32_mains_held_for_1_min,
-      p32_mains_held_for_1_min_within_last_1_s, p33_on_tick, p33_grid_contact, p33_was_tripped, p34_on_tick,
-      p34_starter_contact, p34_was_tripped, p35_on_tick, p35_starter_contact, p35_was_tripped, p35_excused_early,
-      p35_was_stopped, p35_excused, p35_on_tick_2, p36_on_tick, p36_glow_contact, p36_glow_held_for_1_5_s,
-      p37_speed_50_rpm_within_last_500_ms, p39_wanted_within_last_500_ms, p40_on_tick, p40_fuel_contact,
-      p40_was_tripped, p41_on_tick, p41_fuel_contact, p41_was_tripped, p42_running_held_for_10_s, p43_was_tripped,
-      p43_excused, p43_on_tick, p44_was_tripped, p45_on_tick, p45_gen_contact, p45_was_tripped, p46_was_tripped,
-      p47_was_tripped, p48_on_tick, p48_service_lamp_contact, p48_was_tripped,
-      p49_run_hours_service_hours_within_last_500_ms, p50_on_tick, p50_comfort_contact, p50_was_tripped,
-      p51_on_tick, p51_normal_contact, p51_was_tripped, p52_on_tick, p52_comfort_contact, p52_normal_contact,
-      p52_was_tripped} = flops;
-  wire [241:0] flops_next = rst ? flops_at_reset : {sampled_next, low_next, critical_next, enabled_gt_0_next,
+      current_gt_4, current_gt_minus_5, mains_gt_0, auto_gt_0, manual_gt_0, clock_day_gt_0, clock_minute_gt_1319,
+      clock_minute_gt_1439, clock_minute_gt_419, clock_day_gt_6, clock_minute_gt_719, clock_minute_gt_739,
+      speed_gt_1, speed_gt_11, running_held_for_least_run, serviced_gt_0, serviced_rises_armed, serviced_rises,
+      grid_pin_or_gen_pin_held_for_1_s, soc_gt_2_times_shed_soc_minus_1, soc_gt_2_times_shed_soc_plus_9,
+      soc_gt_2_times_last_soc_minus_1, soc_gt_2_times_last_soc_plus_9, clear_was_low, bms_alarm_gt_0,
+      pre_held_for_precharge_time, main_xor_aux_and_not_stale_held_for_7_s, genset_running, service_running, tries,
+      run_hours_reached_service_hours, awake, running_held_for_least_run_timer_least_run,
+      pre_held_for_precharge_time_timer_precharge_time, genset_state_timer_glow_time, genset_state_timer_crank_time,
+      genset_state_timer_warm_up, genset_state_timer_cool_down, run_hours_service_hours, p0_on_tick,
+      p0_feedback_failed, p1_was_tripped, p1_grid_was, p1_gen_was, p4_was_tripped, p5_was_tripped, p6_was_tripped,
+      p7_was_tripped, p8_was_tripped, p9_was_tripped, p9_on_tick, p10_was_tripped, p10_on_tick, p11_was_tripped,
+      p11_on_tick, p12_was_tripped, p12_on_tick, p13_was_tripped, p14_was_tripped, p14_on_tick, p15_was_tripped,
+      p16_was_tripped, p20_was_tripped, p21_was_tripped, p22_charged_within_last_500_ms,
+      p23_enabled_and_not_aux_within_last_500_ms, p24_was_tripped,
+      p24_unloaded_and_not_enabled_or_stale_within_last_50, p25_on_tick, p25_pre_contact, p25_was_tripped,
+      p26_on_tick, p26_pre_contact, p26_was_tripped, p26_excused_early, p26_was_stopped, p26_excused, p26_on_tick_2,
+      p27_on_tick, p27_pre_contact, p27_was_tripped, p27_excused_early, p27_was_stopped, p27_excused, p27_on_tick_2,
+      p28_on_tick, p28_pre_contact, p28_main_contact, p28_latched, p29_on_tick, p29_main_contact, p29_was_tripped,
+      p30_was_tripped, p30_excused, p30_on_tick, p32_was_tripped, p33_was_tripped, p34_was_tripped, p35_on_tick,
+      p35_grid_contact, p35_was_tripped, p36_good_mains_held_for_1_min,
+      p36_good_mains_held_for_1_min_within_last_1_s, p37_on_tick, p37_grid_contact, p37_was_tripped, p38_on_tick,
+      p38_starter_contact, p38_was_tripped, p39_on_tick, p39_starter_contact, p39_was_tripped, p39_excused_early,
+      p39_was_stopped, p39_excused, p39_on_tick_2, p40_was_tripped, p40_excused, p40_on_tick, p41_on_tick,
+      p41_glow_contact, p41_glow_held_for_1_5_s, p42_speed_50_rpm_and_wanted_within_last_500_ms,
+      p43_wanted_and_speed_50_rpm_within_last_500_ms, p45_on_tick, p45_fuel_contact, p45_alarm_contact,
+      p45_was_tripped, p46_tries_3_or_stalled_within_last_500_ms,
+      p47_running_and_not_speed_600_rpm_within_last_500_ms, p47_stalled_rises_armed, p47_stalled_rises,
+      p48_genset_locked_falls_armed, p48_genset_locked_falls, p48_was_tripped, p48_tripped_within_last_500_ms,
+      p49_on_tick, p49_fuel_contact, p49_was_tripped, p50_on_tick, p50_fuel_contact, p50_was_tripped,
+      p51_running_held_for_10_s, p51_wanted_and_transfer_island_within_last_500_ms, p52_was_tripped, p52_excused,
+      p52_on_tick, p53_was_tripped, p53_not_wanted_or_tripped_within_last_500_ms, p53_genset_idling_falls_armed,
+      p53_genset_idling_falls, p54_was_tripped, p54_running_held_for_10_min,
+      p54_running_held_for_10_min_or_not_transfer_island_o, p55_was_tripped, p55_excused, p55_on_tick, p56_on_tick,
+      p56_fuel_contact, p56_speed_600_rpm_within_last_500_ms, p56_was_tripped, p57_on_tick, p57_gen_contact,
+      p57_was_tripped, p58_was_tripped, p59_seen_soc_gt_2_times_critical_soc_minus_1,
+      p59_seen_is_2_times_start_soc_gt_soc, p59_was_tripped, p60_seen_is_2_times_stop_soc_gt_soc,
+      p61_seen_is_2_times_start_soc_gt_soc, p61_soc_start_soc_within_last_500_ms, p61_low_rises_armed,
+      p61_low_rises, p62_seen_is_2_times_stop_soc_gt_soc, p62_soc_stop_soc_within_last_500_ms, p62_low_falls_armed,
+      p62_low_falls, p63_seen_soc_gt_2_times_critical_soc_plus_19, p64_seen_soc_gt_2_times_critical_soc_minus_1,
+      p64_soc_critical_soc_within_last_500_ms, p64_critical_rises_armed, p64_critical_rises,
+      p65_seen_soc_gt_2_times_critical_soc_plus_19, p65_soc_critical_soc_10_within_last_500_ms,
+      p65_critical_falls_armed, p65_critical_falls, p66_on_tick, p66_lamp_contact, p66_was_tripped,
+      p67_run_hours_service_hours_within_last_500_ms, p68_run_hours_reached, p68_was_tripped, p69_run_hours_reached,
+      p69_was_tripped, p69_tripped_within_last_500_ms, p69_waiting, p70_serviced_rises_within_last_500_ms,
+      p70_run_hours_reached, p70_run_hours_1_min_rises_armed, p70_run_hours_1_min_rises, p71_on_tick,
+      p71_comfort_contact, p71_was_tripped, p72_was_tripped, p72_not_supplied_and_soc_shed_soc_within_last_500_ms,
+      p73_supplied_or_soc_shed_soc_5_within_last_500_ms, p74_on_tick, p74_comfort_contact, p74_seen_soc_gt_130,
+      p74_was_tripped, p75_on_tick, p75_normal_contact, p75_was_tripped, p76_was_tripped,
+      p76_not_supplied_and_soc_last_soc_within_last_500_ms, p77_supplied_or_soc_last_soc_5_within_last_500_ms,
+      p78_on_tick, p78_normal_contact, p78_seen_soc_gt_48, p78_was_tripped} = flops;
+  wire [317:0] flops_next = rst ? flops_at_reset : {sampled_next, low_next, critical_next, enabled_gt_0_next,
       aux_gt_0_next, is_10_times_v_link_gt_9_times_v_battery_next, v_battery_gt_60_next, current_gt_4_next,
-      current_gt_minus_5_next, mains_gt_0_next, auto_gt_0_next, manual_gt_0_next, speed_gt_11_next,
-      clock_day_gt_0_next, clock_minute_gt_1319_next, clock_minute_gt_1439_next, clock_minute_gt_419_next,
-      clock_day_gt_6_next, clock_minute_gt_719_next, clock_minute_gt_739_next, speed_gt_1_next,
+      current_gt_minus_5_next, mains_gt_0_next, auto_gt_0_next, manual_gt_0_next, clock_day_gt_0_next,
+      clock_minute_gt_1319_next, clock_minute_gt_1439_next, clock_minute_gt_419_next, clock_day_gt_6_next,
+      clock_minute_gt_719_next, clock_minute_gt_739_next, speed_gt_1_next, speed_gt_11_next,
       running_held_for_least_run_next, serviced_gt_0_next, serviced_rises_armed_next, serviced_rises_next,
-      soc_gt_2_times_shed_soc_minus_1_next, soc_gt_2_times_last_soc_minus_1_next, clear_was_low_next,
-      bms_alarm_gt_0_next, pre_held_for_precharge_time_next, main_xor_aux_and_not_stale_held_for_7_s_next,
-      clear_seen_next, genset_running_next, service_running_next, tries_next, run_hours_reached_service_hours_next,
-      awake_next, running_held_for_least_run_timer_least_run_next,
-      pre_held_for_precharge_time_timer_precharge_time_next, genset_state_timer_glow_time_next,
-      genset_state_timer_crank_time_next, genset_state_timer_warm_up_next, genset_state_timer_cool_down_next,
-      run_hours_service_hours_next, p0_on_tick_next, p0_feedback_failed_next, p1_was_tripped_next, p1_grid_was_next,
-      p1_gen_was_next, p3_was_tripped_next, p4_was_tripped_next, p5_was_tripped_next, p6_was_tripped_next,
-      p7_was_tripped_next, p8_was_tripped_next, p8_on_tick_next, p9_was_tripped_next, p9_on_tick_next,
+      grid_pin_or_gen_pin_held_for_1_s_next, soc_gt_2_times_shed_soc_minus_1_next,
+      soc_gt_2_times_shed_soc_plus_9_next, soc_gt_2_times_last_soc_minus_1_next,
+      soc_gt_2_times_last_soc_plus_9_next, clear_was_low_next, bms_alarm_gt_0_next,
+      pre_held_for_precharge_time_next, main_xor_aux_and_not_stale_held_for_7_s_next, genset_running_next,
+      service_running_next, tries_next, run_hours_reached_service_hours_next, awake_next,
+      running_held_for_least_run_timer_least_run_next, pre_held_for_precharge_time_timer_precharge_time_next,
+      genset_state_timer_glow_time_next, genset_state_timer_crank_time_next, genset_state_timer_warm_up_next,
+      genset_state_timer_cool_down_next, run_hours_service_hours_next, p0_on_tick_next, p0_feedback_failed_next,
+      p1_was_tripped_next, p1_grid_was_next, p1_gen_was_next, p4_was_tripped_next, p5_was_tripped_next,
+      p6_was_tripped_next, p7_was_tripped_next, p8_was_tripped_next, p9_was_tripped_next, p9_on_tick_next,
       p10_was_tripped_next, p10_on_tick_next, p11_was_tripped_next, p11_on_tick_next, p12_was_tripped_next,
-      p13_was_tripped_next, p13_on_tick_next, p14_was_tripped_next, p15_was_tripped_next, p16_was_tripped_next,
-      p20_charged_within_last_500_ms_next, p21_enabled_and_not_aux_within_last_500_ms_next, p22_was_tripped_next,
-      p22_unloaded_and_not_enabled_or_stale_within_last_50_next, p23_on_tick_next, p23_pre_contact_next,
-      p23_was_tripped_next, p24_on_tick_next, p24_pre_contact_next, p24_was_tripped_next, p24_excused_early_next,
-      p24_was_stopped_next, p24_excused_next, p24_on_tick_2_next, p25_on_tick_next, p25_pre_contact_next,
-      p25_was_tripped_next, p25_excused_early_next, p25_was_stopped_next, p25_excused_next, p25_on_tick_2_next,
-      p26_on_tick_next, p26_pre_contact_next, p26_main_contact_next, p26_latched_next, p27_on_tick_next,
-      p27_main_contact_next, p27_was_tripped_next, p29_was_tripped_next, p30_was_tripped_next, p31_on_tick_next,
-      p31_grid_contact_next, p31_was_tripped_next, p32_mains_held_for_1_min_next,
-      p32_mains_held_for_1_min_within_last_1_s_next, p33_on_tick_next, p33_grid_contact_next, p33_was_tripped_next,
-      p34_on_tick_next, p34_starter_contact_next, p34_was_tripped_next, p35_on_tick_next, p35_starter_contact_next,
-      p35_was_tripped_next, p35_excused_early_next, p35_was_stopped_next, p35_excused_next, p35_on_tick_2_next,
-      p36_on_tick_next, p36_glow_contact_next, p36_glow_held_for_1_5_s_next,
-      p37_speed_50_rpm_within_last_500_ms_next, p39_wanted_within_last_500_ms_next, p40_on_tick_next,
-      p40_fuel_contact_next, p40_was_tripped_next, p41_on_tick_next, p41_fuel_contact_next, p41_was_tripped_next,
-      p42_running_held_for_10_s_next, p43_was_tripped_next, p43_excused_next, p43_on_tick_next,
-      p44_was_tripped_next, p45_on_tick_next, p45_gen_contact_next, p45_was_tripped_next, p46_was_tripped_next,
-      p47_was_tripped_next, p48_on_tick_next, p48_service_lamp_contact_next, p48_was_tripped_next,
-      p49_run_hours_service_hours_within_last_500_ms_next, p50_on_tick_next, p50_comfort_contact_next,
-      p50_was_tripped_next, p51_on_tick_next, p51_normal_contact_next, p51_was_tripped_next, p52_on_tick_next,
-      p52_comfort_contact_next, p52_normal_contact_next, p52_was_tripped_next};
+      p12_on_tick_next, p13_was_tripped_next, p14_was_tripped_next, p14_on_tick_next, p15_was_tripped_next,
+      p16_was_tripped_next, p20_was_tripped_next, p21_was_tripped_next, p22_charged_within_last_500_ms_next,
+      p23_enabled_and_not_aux_within_last_500_ms_next, p24_was_tripped_next,
+      p24_unloaded_and_not_enabled_or_stale_within_last_50_next, p25_on_tick_next, p25_pre_contact_next,
+      p25_was_tripped_next, p26_on_tick_next, p26_pre_contact_next, p26_was_tripped_next, p26_excused_early_next,
+      p26_was_stopped_next, p26_excused_next, p26_on_tick_2_next, p27_on_tick_next, p27_pre_contact_next,
+      p27_was_tripped_next, p27_excused_early_next, p27_was_stopped_next, p27_excused_next, p27_on_tick_2_next,
+      p28_on_tick_next, p28_pre_contact_next, p28_main_contact_next, p28_latched_next, p29_on_tick_next,
+      p29_main_contact_next, p29_was_tripped_next, p30_was_tripped_next, p30_excused_next, p30_on_tick_next,
+      p32_was_tripped_next, p33_was_tripped_next, p34_was_tripped_next, p35_on_tick_next, p35_grid_contact_next,
+      p35_was_tripped_next, p36_good_mains_held_for_1_min_next, p36_good_mains_held_for_1_min_within_last_1_s_next,
+      p37_on_tick_next, p37_grid_contact_next, p37_was_tripped_next, p38_on_tick_next, p38_starter_contact_next,
+      p38_was_tripped_next, p39_on_tick_next, p39_starter_contact_next, p39_was_tripped_next,
+      p39_excused_early_next, p39_was_stopped_next, p39_excused_next, p39_on_tick_2_next, p40_was_tripped_next,
+      p40_excused_next, p40_on_tick_next, p41_on_tick_next, p41_glow_contact_next, p41_glow_held_for_1_5_s_next,
+      p42_speed_50_rpm_and_wanted_within_last_500_ms_next, p43_wanted_and_speed_50_rpm_within_last_500_ms_next,
+      p45_on_tick_next, p45_fuel_contact_next, p45_alarm_contact_next, p45_was_tripped_next,
+      p46_tries_3_or_stalled_within_last_500_ms_next, p47_running_and_not_speed_600_rpm_within_last_500_ms_next,
+      p47_stalled_rises_armed_next, p47_stalled_rises_next, p48_genset_locked_falls_armed_next,
+      p48_genset_locked_falls_next, p48_was_tripped_next, p48_tripped_within_last_500_ms_next, p49_on_tick_next,
+      p49_fuel_contact_next, p49_was_tripped_next, p50_on_tick_next, p50_fuel_contact_next, p50_was_tripped_next,
+      p51_running_held_for_10_s_next, p51_wanted_and_transfer_island_within_last_500_ms_next, p52_was_tripped_next,
+      p52_excused_next, p52_on_tick_next, p53_was_tripped_next, p53_not_wanted_or_tripped_within_last_500_ms_next,
+      p53_genset_idling_falls_armed_next, p53_genset_idling_falls_next, p54_was_tripped_next,
+      p54_running_held_for_10_min_next, p54_running_held_for_10_min_or_not_transfer_island_o_next,
+      p55_was_tripped_next, p55_excused_next, p55_on_tick_next, p56_on_tick_next, p56_fuel_contact_next,
+      p56_speed_600_rpm_within_last_500_ms_next, p56_was_tripped_next, p57_on_tick_next, p57_gen_contact_next,
+      p57_was_tripped_next, p58_was_tripped_next, p59_seen_soc_gt_2_times_critical_soc_minus_1_next,
+      p59_seen_is_2_times_start_soc_gt_soc_next, p59_was_tripped_next, p60_seen_is_2_times_stop_soc_gt_soc_next,
+      p61_seen_is_2_times_start_soc_gt_soc_next, p61_soc_start_soc_within_last_500_ms_next,
+      p61_low_rises_armed_next, p61_low_rises_next, p62_seen_is_2_times_stop_soc_gt_soc_next,
+      p62_soc_stop_soc_within_last_500_ms_next, p62_low_falls_armed_next, p62_low_falls_next,
+      p63_seen_soc_gt_2_times_critical_soc_plus_19_next, p64_seen_soc_gt_2_times_critical_soc_minus_1_next,
+      p64_soc_critical_soc_within_last_500_ms_next, p64_critical_rises_armed_next, p64_critical_rises_next,
+      p65_seen_soc_gt_2_times_critical_soc_plus_19_next, p65_soc_critical_soc_10_within_last_500_ms_next,
+      p65_critical_falls_armed_next, p65_critical_falls_next, p66_on_tick_next, p66_lamp_contact_next,
+      p66_was_tripped_next, p67_run_hours_service_hours_within_last_500_ms_next, p68_run_hours_reached_next,
+      p68_was_tripped_next, p69_run_hours_reached_next, p69_was_tripped_next, p69_tripped_within_last_500_ms_next,
+      p69_waiting_next, p70_serviced_rises_within_last_500_ms_next, p70_run_hours_reached_next,
+      p70_run_hours_1_min_rises_armed_next, p70_run_hours_1_min_rises_next, p71_on_tick_next,
+      p71_comfort_contact_next, p71_was_tripped_next, p72_was_tripped_next,
+      p72_not_supplied_and_soc_shed_soc_within_last_500_ms_next,
+      p73_supplied_or_soc_shed_soc_5_within_last_500_ms_next, p74_on_tick_next, p74_comfort_contact_next,
+      p74_seen_soc_gt_130_next, p74_was_tripped_next, p75_on_tick_next, p75_normal_contact_next,
+      p75_was_tripped_next, p76_was_tripped_next, p76_not_supplied_and_soc_last_soc_within_last_500_ms_next,
+      p77_supplied_or_soc_last_soc_5_within_last_500_ms_next, p78_on_tick_next, p78_normal_contact_next,
+      p78_seen_soc_gt_48_next, p78_was_tripped_next};
 
   initial flops = flops_at_reset;
+  initial good_mains_held_for_reconnect_timer = 16'd0;
   initial running_held_for_least_run_timer = 18'd0;
+  initial grid_pin_or_gen_pin_held_for_1_s_timer = 5'd0;
   initial pre_held_for_precharge_time_timer = 8'd0;
   initial main_xor_aux_and_not_stale_held_for_7_s_timer = 8'd0;
   initial genset_state_timer = 13'd0;
   initial run_hours = 26'd0;
   initial p0_watch = 3'd0;
-  initial p3_watch = 3'd0;
   initial p4_watch = 3'd0;
   initial p5_watch = 3'd0;
   initial p6_watch = 3'd0;
   initial p7_watch = 3'd0;
-  initial p8_watch = 2'd0;
+  initial p8_watch = 3'd0;
   initial p9_watch = 2'd0;
   initial p10_watch = 2'd0;
   initial p11_watch = 2'd0;
-  initial p13_watch = 7'd0;
-  initial p14_watch = 3'd0;
-  initial p15_watch = 4'd0;
+  initial p12_watch = 2'd0;
+  initial p14_watch = 7'd0;
+  initial p15_watch = 3'd0;
   initial p16_watch = 4'd0;
-  initial p20_charged_within_last_500_ms_timer = 4'd0;
-  initial p21_enabled_and_not_aux_within_last_500_ms_timer = 4'd0;
-  initial p22_unloaded_and_not_enabled_or_stale_within_last_50_timer = 4'd0;
-  initial p23_watch = 2'd0;
-  initial p23_watch_2 = 8'd0;
-  initial p24_watch = 2'd0;
-  initial p24_watch_2 = 5'd0;
+  initial p20_watch = 4'd0;
+  initial p21_watch = 4'd0;
+  initial p22_charged_within_last_500_ms_timer = 4'd0;
+  initial p23_enabled_and_not_aux_within_last_500_ms_timer = 4'd0;
+  initial p24_unloaded_and_not_enabled_or_stale_within_last_50_timer = 4'd0;
   initial p25_watch = 2'd0;
-  initial p25_watch_2 = 7'd0;
+  initial p25_watch_2 = 8'd0;
   initial p26_watch = 2'd0;
-  initial p26_watch_2 = 4'd0;
+  initial p26_watch_2 = 5'd0;
   initial p27_watch = 2'd0;
   initial p27_watch_2 = 7'd0;
-  initial p29_watch = 8'd0;
-  initial p30_watch = 9'd0;
-  initial p31_watch = 2'd0;
-  initial p31_watch_2 = 4'd0;
-  initial p32_mains_held_for_1_min_timer = 11'd0;
-  initial p32_mains_held_for_1_min_within_last_1_s_timer = 5'd0;
-  initial p33_watch = 2'd0;
-  initial p33_watch_2 = 16'd0;
-  initial p34_watch = 2'd0;
-  initial p34_watch_2 = 9'd0;
+  initial p28_watch = 2'd0;
+  initial p28_watch_2 = 4'd0;
+  initial p29_watch = 2'd0;
+  initial p29_watch_2 = 7'd0;
+  initial p30_watch = 6'd0;
+  initial p32_watch = 8'd0;
+  initial p33_watch = 9'd0;
+  initial p34_watch = 4'd0;
   initial p35_watch = 2'd0;
-  initial p35_watch_2 = 7'd0;
-  initial p36_watch = 2'd0;
-  initial p36_glow_held_for_1_5_s_timer = 5'd0;
-  initial p37_speed_50_rpm_within_last_500_ms_timer = 4'd0;
-  initial p39_wanted_within_last_500_ms_timer = 4'd0;
-  initial p40_watch = 2'd0;
-  initial p40_watch_2 = 4'd0;
+  initial p35_watch_2 = 4'd0;
+  initial p36_good_mains_held_for_1_min_within_last_1_s_timer = 5'd0;
+  initial p37_watch = 2'd0;
+  initial p37_watch_2 = 16'd0;
+  initial p38_watch = 2'd0;
+  initial p38_watch_2 = 9'd0;
+  initial p39_watch = 2'd0;
+  initial p39_watch_2 = 7'd0;
+  initial p40_watch = 9'd0;
   initial p41_watch = 2'd0;
-  initial p41_watch_2 = 7'd0;
-  initial p42_running_held_for_10_s_timer = 8'd0;
-  initial p43_watch = 14'd0;
-  initial p44_watch = 4'd0;
+  initial p41_glow_held_for_1_5_s_timer = 5'd0;
+  initial p42_speed_50_rpm_and_wanted_within_last_500_ms_timer = 4'd0;
+  initial p43_wanted_and_speed_50_rpm_within_last_500_ms_timer = 4'd0;
   initial p45_watch = 2'd0;
-  initial p45_watch_2 = 13'd0;
-  initial p46_watch = 18'd0;
-  initial p47_watch = 4'd0;
-  initial p48_watch = 2'd0;
-  initial p48_watch_2 = 4'd0;
-  initial p49_run_hours_service_hours_within_last_500_ms_timer = 4'd0;
+  initial p45_watch_2 = 4'd0;
+  initial p46_tries_3_or_stalled_within_last_500_ms_timer = 4'd0;
+  initial p47_running_and_not_speed_600_rpm_within_last_500_ms_timer = 4'd0;
+  initial p48_tripped_within_last_500_ms_timer = 4'd0;
+  initial p49_watch = 2'd0;
+  initial p49_watch_2 = 4'd0;
   initial p50_watch = 2'd0;
-  initial p50_watch_2 = 6'd0;
-  initial p51_watch = 2'd0;
-  initial p51_watch_2 = 6'd0;
-  initial p52_watch = 2'd0;
-  initial p52_watch_2 = 9'd0;
+  initial p50_watch_2 = 7'd0;
+  initial p51_running_held_for_10_s_timer = 8'd0;
+  initial p51_wanted_and_transfer_island_within_last_500_ms_timer = 4'd0;
+  initial p52_watch = 11'd0;
+  initial p53_not_wanted_or_tripped_within_last_500_ms_timer = 4'd0;
+  initial p54_running_held_for_10_min_timer = 14'd0;
+  initial p54_running_held_for_10_min_or_not_transfer_island_o_timer = 4'd0;
+  initial p55_watch = 14'd0;
+  initial p56_watch = 2'd0;
+  initial p56_speed_600_rpm_within_last_500_ms_timer = 4'd0;
+  initial p56_watch_2 = 4'd0;
+  initial p57_watch = 2'd0;
+  initial p57_watch_2 = 13'd0;
+  initial p58_watch = 18'd0;
+  initial p59_watch = 4'd0;
+  initial p61_soc_start_soc_within_last_500_ms_timer = 4'd0;
+  initial p62_soc_stop_soc_within_last_500_ms_timer = 4'd0;
+  initial p64_soc_critical_soc_within_last_500_ms_timer = 4'd0;
+  initial p65_soc_critical_soc_10_within_last_500_ms_timer = 4'd0;
+  initial p66_watch = 2'd0;
+  initial p66_watch_2 = 4'd0;
+  initial p67_run_hours_service_hours_within_last_500_ms_timer = 4'd0;
+  initial p68_watch = 11'd0;
+  initial p69_tripped_within_last_500_ms_timer = 4'd0;
+  initial p69_watch = 4'd0;
+  initial p70_serviced_rises_within_last_500_ms_timer = 4'd0;
+  initial p71_watch = 2'd0;
+  initial p71_watch_2 = 6'd0;
+  initial p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer = 4'd0;
+  initial p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer = 4'd0;
+  initial p74_watch = 2'd0;
+  initial p74_watch_2 = 9'd0;
+  initial p75_watch = 2'd0;
+  initial p75_watch_2 = 6'd0;
+  initial p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer = 4'd0;
+  initial p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer = 4'd0;
+  initial p78_watch = 2'd0;
+  initial p78_watch_2 = 9'd0;
   always @(posedge clk) begin
     flops <= flops_next;
+    good_mains_held_for_reconnect_timer <= good_mains_held_for_reconnect_timer_next;
     running_held_for_least_run_timer <= running_held_for_least_run_timer_next;
+    grid_pin_or_gen_pin_held_for_1_s_timer <= grid_pin_or_gen_pin_held_for_1_s_timer_next;
     pre_held_for_precharge_time_timer <= pre_held_for_precharge_time_timer_next;
     main_xor_aux_and_not_stale_held_for_7_s_timer <= main_xor_aux_and_not_stale_held_for_7_s_timer_next;
     genset_state_timer <= genset_state_timer_next;
     run_hours <= run_hours_next;
     p0_watch <= p0_watch_next;
-    p3_watch <= p3_watch_next;
     p4_watch <= p4_watch_next;
     p5_watch <= p5_watch_next;
     p6_watch <= p6_watch_next;
@@ -1647,59 +2367,89 @@ module backup_site_monitor (
     p9_watch <= p9_watch_next;
     p10_watch <= p10_watch_next;
     p11_watch <= p11_watch_next;
-    p13_watch <= p13_watch_next;
+    p12_watch <= p12_watch_next;
     p14_watch <= p14_watch_next;
     p15_watch <= p15_watch_next;
     p16_watch <= p16_watch_next;
-    p20_charged_within_last_500_ms_timer <= p20_charged_within_last_500_ms_timer_next;
-    p21_enabled_and_not_aux_within_last_500_ms_timer <= p21_enabled_and_not_aux_within_last_500_ms_timer_next;
-    p22_unloaded_and_not_enabled_or_stale_within_last_50_timer <= p22_unloaded_and_not_enabled_or_stale_within_last_50_timer_next;
-    p23_watch <= p23_watch_next;
-    p23_watch_2 <= p23_watch_2_next;
-    p24_watch <= p24_watch_next;
-    p24_watch_2 <= p24_watch_2_next;
+    p20_watch <= p20_watch_next;
+    p21_watch <= p21_watch_next;
+    p22_charged_within_last_500_ms_timer <= p22_charged_within_last_500_ms_timer_next;
+    p23_enabled_and_not_aux_within_last_500_ms_timer <= p23_enabled_and_not_aux_within_last_500_ms_timer_next;
+    p24_unloaded_and_not_enabled_or_stale_within_last_50_timer <= p24_unloaded_and_not_enabled_or_stale_within_last_50_timer_next;
     p25_watch <= p25_watch_next;
     p25_watch_2 <= p25_watch_2_next;
     p26_watch <= p26_watch_next;
     p26_watch_2 <= p26_watch_2_next;
     p27_watch <= p27_watch_next;
     p27_watch_2 <= p27_watch_2_next;
+    p28_watch <= p28_watch_next;
+    p28_watch_2 <= p28_watch_2_next;
     p29_watch <= p29_watch_next;
+    p29_watch_2 <= p29_watch_2_next;
     p30_watch <= p30_watch_next;
-    p31_watch <= p31_watch_next;
-    p31_watch_2 <= p31_watch_2_next;
-    p32_mains_held_for_1_min_timer <= p32_mains_held_for_1_min_timer_next;
-    p32_mains_held_for_1_min_within_last_1_s_timer <= p32_mains_held_for_1_min_within_last_1_s_timer_next;
+    p32_watch <= p32_watch_next;
     p33_watch <= p33_watch_next;
-    p33_watch_2 <= p33_watch_2_next;
     p34_watch <= p34_watch_next;
-    p34_watch_2 <= p34_watch_2_next;
     p35_watch <= p35_watch_next;
     p35_watch_2 <= p35_watch_2_next;
-    p36_watch <= p36_watch_next;
-    p36_glow_held_for_1_5_s_timer <= p36_glow_held_for_1_5_s_timer_next;
-    p37_speed_50_rpm_within_last_500_ms_timer <= p37_speed_50_rpm_within_last_500_ms_timer_next;
-    p39_wanted_within_last_500_ms_timer <= p39_wanted_within_last_500_ms_timer_next;
+    p36_good_mains_held_for_1_min_within_last_1_s_timer <= p36_good_mains_held_for_1_min_within_last_1_s_timer_next;
+    p37_watch <= p37_watch_next;
+    p37_watch_2 <= p37_watch_2_next;
+    p38_watch <= p38_watch_next;
+    p38_watch_2 <= p38_watch_2_next;
+    p39_watch <= p39_watch_next;
+    p39_watch_2 <= p39_watch_2_next;
     p40_watch <= p40_watch_next;
-    p40_watch_2 <= p40_watch_2_next;
     p41_watch <= p41_watch_next;
-    p41_watch_2 <= p41_watch_2_next;
-    p42_running_held_for_10_s_timer <= p42_running_held_for_10_s_timer_next;
-    p43_watch <= p43_watch_next;
-    p44_watch <= p44_watch_next;
+    p41_glow_held_for_1_5_s_timer <= p41_glow_held_for_1_5_s_timer_next;
+    p42_speed_50_rpm_and_wanted_within_last_500_ms_timer <= p42_speed_50_rpm_and_wanted_within_last_500_ms_timer_next;
+    p43_wanted_and_speed_50_rpm_within_last_500_ms_timer <= p43_wanted_and_speed_50_rpm_within_last_500_ms_timer_next;
     p45_watch <= p45_watch_next;
     p45_watch_2 <= p45_watch_2_next;
-    p46_watch <= p46_watch_next;
-    p47_watch <= p47_watch_next;
-    p48_watch <= p48_watch_next;
-    p48_watch_2 <= p48_watch_2_next;
-    p49_run_hours_service_hours_within_last_500_ms_timer <= p49_run_hours_service_hours_within_last_500_ms_timer_next;
+    p46_tries_3_or_stalled_within_last_500_ms_timer <= p46_tries_3_or_stalled_within_last_500_ms_timer_next;
+    p47_running_and_not_speed_600_rpm_within_last_500_ms_timer <= p47_running_and_not_speed_600_rpm_within_last_500_ms_timer_next;
+    p48_tripped_within_last_500_ms_timer <= p48_tripped_within_last_500_ms_timer_next;
+    p49_watch <= p49_watch_next;
+    p49_watch_2 <= p49_watch_2_next;
     p50_watch <= p50_watch_next;
     p50_watch_2 <= p50_watch_2_next;
-    p51_watch <= p51_watch_next;
-    p51_watch_2 <= p51_watch_2_next;
+    p51_running_held_for_10_s_timer <= p51_running_held_for_10_s_timer_next;
+    p51_wanted_and_transfer_island_within_last_500_ms_timer <= p51_wanted_and_transfer_island_within_last_500_ms_timer_next;
     p52_watch <= p52_watch_next;
-    p52_watch_2 <= p52_watch_2_next;
+    p53_not_wanted_or_tripped_within_last_500_ms_timer <= p53_not_wanted_or_tripped_within_last_500_ms_timer_next;
+    p54_running_held_for_10_min_timer <= p54_running_held_for_10_min_timer_next;
+    p54_running_held_for_10_min_or_not_transfer_island_o_timer <= p54_running_held_for_10_min_or_not_transfer_island_o_timer_next;
+    p55_watch <= p55_watch_next;
+    p56_watch <= p56_watch_next;
+    p56_speed_600_rpm_within_last_500_ms_timer <= p56_speed_600_rpm_within_last_500_ms_timer_next;
+    p56_watch_2 <= p56_watch_2_next;
+    p57_watch <= p57_watch_next;
+    p57_watch_2 <= p57_watch_2_next;
+    p58_watch <= p58_watch_next;
+    p59_watch <= p59_watch_next;
+    p61_soc_start_soc_within_last_500_ms_timer <= p61_soc_start_soc_within_last_500_ms_timer_next;
+    p62_soc_stop_soc_within_last_500_ms_timer <= p62_soc_stop_soc_within_last_500_ms_timer_next;
+    p64_soc_critical_soc_within_last_500_ms_timer <= p64_soc_critical_soc_within_last_500_ms_timer_next;
+    p65_soc_critical_soc_10_within_last_500_ms_timer <= p65_soc_critical_soc_10_within_last_500_ms_timer_next;
+    p66_watch <= p66_watch_next;
+    p66_watch_2 <= p66_watch_2_next;
+    p67_run_hours_service_hours_within_last_500_ms_timer <= p67_run_hours_service_hours_within_last_500_ms_timer_next;
+    p68_watch <= p68_watch_next;
+    p69_tripped_within_last_500_ms_timer <= p69_tripped_within_last_500_ms_timer_next;
+    p69_watch <= p69_watch_next;
+    p70_serviced_rises_within_last_500_ms_timer <= p70_serviced_rises_within_last_500_ms_timer_next;
+    p71_watch <= p71_watch_next;
+    p71_watch_2 <= p71_watch_2_next;
+    p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer <= p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer_next;
+    p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer <= p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer_next;
+    p74_watch <= p74_watch_next;
+    p74_watch_2 <= p74_watch_2_next;
+    p75_watch <= p75_watch_next;
+    p75_watch_2 <= p75_watch_2_next;
+    p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer <= p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_next;
+    p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer <= p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_next;
+    p78_watch <= p78_watch_next;
+    p78_watch_2 <= p78_watch_2_next;
   end
 
   always @(posedge clk) if (started) begin
@@ -1707,45 +2457,45 @@ module backup_site_monitor (
     assume (assumed);
     // p1, 'no backfeed': in every cycle and every order of moving contacts: not (grid and gen)
     p1_no_backfeed: assert (!p1_bad);
-    // p2, 'transfer, genset: the machines ask only for safe words': each word that they ask for together meets the
+    // p2, 'the engine does one thing at a time, with fuel': in every settled word: (glow + starter + gen <= 1) and
+    // (fuel or not (glow or starter))
+    p2_the_engine_does_one_thing_at_a_time_with_fuel: assert (!p2_bad);
+    // p3, 'transfer, genset: the machines ask only for safe words': each word that they ask for together meets the
     // 'always' rules, and can be reached in safe steps
-    p2_transfer_genset_the_machines_ask_only_for_safe_words: assert (!p2_bad);
-    // p3, 'battery: switches reach the state's word': a changeover ends within 250 ms of the last change of state
-    p3_battery_switches_reach_the_state_s_word: assert (!p3_bad);
-    // p4, 'transfer: switches reach the state's word': a changeover ends within 350 ms of the last change of state
-    p4_transfer_switches_reach_the_state_s_word: assert (!p4_bad);
-    // p5, 'genset: switches reach the state's word': a changeover ends within 350 ms of the last change of state
-    p5_genset_switches_reach_the_state_s_word: assert (!p5_bad);
-    // p6, 'service: switches reach the state's word': a changeover ends within 250 ms of the last change of state
-    p6_service_switches_reach_the_state_s_word: assert (!p6_bad);
-    // p7, 'loads: switches reach the state's word': a changeover ends within 250 ms of the last change of state
-    p7_loads_switches_reach_the_state_s_word: assert (!p7_bad);
-    // p8, 'battery: dead time is kept': moves of pins are at least 100 ms apart, or made in one step; only the
+    p3_transfer_genset_the_machines_ask_only_for_safe_words: assert (!p3_bad);
+    // p4, 'battery: switches reach the state's word': a changeover ends within 250 ms of the last change of state
+    p4_battery_switches_reach_the_state_s_word: assert (!p4_bad);
+    // p5, 'transfer: switches reach the state's word': a changeover ends within 350 ms of the last change of state
+    p5_transfer_switches_reach_the_state_s_word: assert (!p5_bad);
+    // p6, 'genset: switches reach the state's word': a changeover ends within 350 ms of the last change of state
+    p6_genset_switches_reach_the_state_s_word: assert (!p6_bad);
+    // p7, 'service: switches reach the state's word': a changeover ends within 250 ms of the last change of state
+    p7_service_switches_reach_the_state_s_word: assert (!p7_bad);
+    // p8, 'loads: switches reach the state's word': a changeover ends within 250 ms of the last change of state
+    p8_loads_switches_reach_the_state_s_word: assert (!p8_bad);
+    // p9, 'battery: dead time is kept': moves of pins are at least 100 ms apart, or made in one step; only the
     // opening by a reset, trip or fault may come sooner, and nothing closes that soon after it
-    p8_battery_dead_time_is_kept: assert (!p8_bad);
-    // p9, 'transfer, genset: dead time is kept': moves of pins are at least 100 ms apart, or made in one step; only
+    p9_battery_dead_time_is_kept: assert (!p9_bad);
+    // p10, 'transfer, genset: dead time is kept': moves of pins are at least 100 ms apart, or made in one step; only
     // the opening by a reset, trip or fault may come sooner, and nothing closes that soon after it
-    p9_transfer_genset_dead_time_is_kept: assert (!p9_bad);
-    // p10, 'service: dead time is kept': moves of pins are at least 100 ms apart, or made in one step; only the
+    p10_transfer_genset_dead_time_is_kept: assert (!p10_bad);
+    // p11, 'service: dead time is kept': moves of pins are at least 100 ms apart, or made in one step; only the
     // opening by a reset, trip or fault may come sooner, and nothing closes that soon after it
-    p10_service_dead_time_is_kept: assert (!p10_bad);
-    // p11, 'loads: dead time is kept': moves of pins are at least 100 ms apart, or made in one step; only the
+    p11_service_dead_time_is_kept: assert (!p11_bad);
+    // p12, 'loads: dead time is kept': moves of pins are at least 100 ms apart, or made in one step; only the
     // opening by a reset, trip or fault may come sooner, and nothing closes that soon after it
-    p11_loads_dead_time_is_kept: assert (!p11_bad);
-    // p12, 'trip and reset open everything': one cycle after rst or trip every switch is open; a trip holds until
+    p12_loads_dead_time_is_kept: assert (!p12_bad);
+    // p13, 'trip and reset open everything': one cycle after rst or trip every switch is open; a trip holds until
     // clear rises while trip is low
-    p12_trip_and_reset_open_everything: assert (!p12_bad);
-    p12_trip_and_reset_open_everything_occurs: cover (p12_trigger);
-    // p13, 'battery: dwell is kept': a state's word is held for its dwell, unless an urgent transition, fault, trip
+    p13_trip_and_reset_open_everything: assert (!p13_bad);
+    p13_trip_and_reset_open_everything_occurs: cover (p13_trigger);
+    // p14, 'battery: dwell is kept': a state's word is held for its dwell, unless an urgent transition, fault, trip
     // or stale input ends it
-    p13_battery_dwell_is_kept: assert (!p13_bad);
-    // p14, 'battery: stale inputs lead to the safe state': after 3 s without a sample, battery.isolated's word
+    p14_battery_dwell_is_kept: assert (!p14_bad);
+    // p15, 'battery: stale inputs lead to the safe state': after 3 s without a sample, battery.isolated's word
     // follows within 300 ms and stays until samples return
-    p14_battery_stale_inputs_lead_to_the_safe_state: assert (!p14_bad);
-    p14_battery_stale_inputs_lead_to_the_safe_state_occurs: cover (p14_trigger);
-    // p15, 'genset: urgent transitions come to rest': on one sample, the state never changes on 9 ticks running
-    // while the switches wait
-    p15_genset_urgent_transitions_come_to_rest: assert (!p15_bad);
+    p15_battery_stale_inputs_lead_to_the_safe_state: assert (!p15_bad);
+    p15_battery_stale_inputs_lead_to_the_safe_state_occurs: cover (p15_trigger);
     // p16, 'genset: stale inputs lead to the safe state': after 3 s without a sample, genset.resting's word follows
     // within 400 ms and stays until samples return
     p16_genset_stale_inputs_lead_to_the_safe_state: assert (!p16_bad);
@@ -1762,119 +2512,209 @@ module backup_site_monitor (
     // until clear rises without it; every switch of battery is open while it is latched
     p19_the_fault_contact_fault_latches: assert (!p19_bad);
     p19_the_fault_contact_fault_latches_occurs: cover (p19_trigger);
-    // p20, 'the battery closes only through its resistor': main is told to close only while pre and (charged within
+    // p20, 'the fault no_start latches': genset.off and (tries = 3) latches no_start until clear rises without it;
+    // genset.locked's word follows within 400 ms
+    p20_the_fault_no_start_latches: assert (!p20_bad);
+    p20_the_fault_no_start_latches_occurs: cover (p20_trigger);
+    // p21, 'the fault stalled latches': running and not (speed >= 600 rpm) latches stalled until clear rises without
+    // it; genset.locked's word follows within 400 ms
+    p21_the_fault_stalled_latches: assert (!p21_bad);
+    p21_the_fault_stalled_latches_occurs: cover (p21_trigger);
+    // p22, 'the battery closes only through its resistor': main is told to close only while pre and (charged within
     // last 500 ms), in every order of moving contacts
-    p20_the_battery_closes_only_through_its_resistor: assert (!p20_bad);
-    p20_the_battery_closes_only_through_its_resistor_occurs: cover (p20_trigger);
-    // p21, 'precharge starts only on request, with the contact open': pre is told to close only while (enabled and
-    // not aux) within last 500 ms
-    p21_precharge_starts_only_on_request_with_the_contact_open: assert (!p21_bad);
-    p21_precharge_starts_only_on_request_with_the_contact_open_occurs: cover (p21_trigger);
-    // p22, 'the battery opens under load only on a fault': main is told to open only while (((unloaded and not
-    // enabled) or stale) within last 500 ms) or battery_fault, or by a reset or trip
-    p22_the_battery_opens_under_load_only_on_a_fault: assert (!p22_bad);
-    p22_the_battery_opens_under_load_only_on_a_fault_occurs: cover (p22_trigger);
-    // p23, 'the resistor is spared': never for more than 10.5 s at a stretch: pre
-    p23_the_resistor_is_spared: assert (!p23_bad);
-    p23_the_resistor_is_spared_occurs: cover (p23_trigger);
-    // p24, 'precharge gets its time': once true, stays true for 1.5 s: pre, unless aux or bms_fault or contact_fault
-    // or stale
-    p24_precharge_gets_its_time: assert (!p24_bad);
-    p24_precharge_gets_its_time_occurs: cover (p24_trigger);
-    // p25, 'the resistor cools between tries': once true, stays true for 4 s: not pre
-    p25_the_resistor_cools_between_tries: assert (!p25_bad);
-    p25_the_resistor_cools_between_tries_occurs: cover (p25_trigger);
-    // p26, 'a BMS alarm opens the battery': from 500 ms after bms_alarm until it is cleared: not main and not pre
-    p26_a_bms_alarm_opens_the_battery: assert (!p26_bad);
-    p26_a_bms_alarm_opens_the_battery_occurs: cover (p26_trigger);
-    // p27, 'without samples the battery opens': once not sample has lasted 3.5 s: not main
-    p27_without_samples_the_battery_opens: assert (!p27_bad);
-    p27_without_samples_the_battery_opens_occurs: cover (p27_trigger);
-    // p28, 'a sound contact raises no alarm': never: contact_fault
-    p28_a_sound_contact_raises_no_alarm: assert (!p28_bad);
-    // p29, 'a weld is found': once aux and not main.pin and not stale has lasted 8 s: contact_fault
-    p29_a_weld_is_found: assert (!p29_bad);
-    p29_a_weld_is_found_occurs: cover (p29_trigger);
-    // p30, 'the battery comes online': once enabled and charged and not battery_fault and not stale has lasted 20 s:
-    // battery.online
-    p30_the_battery_comes_online: assert (!p30_bad);
-    p30_the_battery_comes_online_occurs: cover (p30_trigger);
-    // p31, 'a failed grid is let go': once not mains has lasted 500 ms: not grid
-    p31_a_failed_grid_is_let_go: assert (!p31_bad);
-    p31_a_failed_grid_is_let_go_occurs: cover (p31_trigger);
-    // p32, 'the grid returns only once it is steady': grid is told to close only while (mains held for 1 min) within
-    // last 1 s
-    p32_the_grid_returns_only_once_it_is_steady: assert (!p32_bad);
-    p32_the_grid_returns_only_once_it_is_steady_occurs: cover (p32_trigger);
-    // p33, 'a steady grid is taken': once good_mains has lasted 1802 s: grid
-    p33_a_steady_grid_is_taken: assert (!p33_bad);
-    p33_a_steady_grid_is_taken_occurs: cover (p33_trigger);
-    // p34, 'the starter is spared': never for more than 15.5 s at a stretch: starter
-    p34_the_starter_is_spared: assert (!p34_bad);
-    p34_the_starter_is_spared_occurs: cover (p34_trigger);
-    // p35, 'a crank gets its time': once true, stays true for 3.5 s: starter, unless (speed >= 600 rpm) or (not auto
-    // and not manual) or stale
-    p35_a_crank_gets_its_time: assert (!p35_bad);
-    p35_a_crank_gets_its_time_occurs: cover (p35_trigger);
-    // p36, 'the starter follows the glow plugs': starter is told to close only while glow held for 1.5 s, in every
-    // order of moving contacts
-    p36_the_starter_follows_the_glow_plugs: assert (!p36_bad);
-    p36_the_starter_follows_the_glow_plugs_occurs: cover (p36_trigger);
-    // p37, 'the starter never meets a turning engine': starter is told to close only while (speed <= 50 rpm) within
-    // last 500 ms
-    p37_the_starter_never_meets_a_turning_engine: assert (!p37_bad);
-    p37_the_starter_never_meets_a_turning_engine_occurs: cover (p37_trigger);
-    // p38, 'no fourth crank': glow is told to close only while tries < 3
-    p38_no_fourth_crank: assert (!p38_bad);
-    p38_no_fourth_crank_occurs: cover (p38_trigger);
-    // p39, 'it starts only when wanted': glow is told to close only while wanted within last 500 ms
-    p39_it_starts_only_when_wanted: assert (!p39_bad);
-    p39_it_starts_only_when_wanted_occurs: cover (p39_trigger);
-    // p40, 'off stops the engine': once not auto and not manual has lasted 500 ms: not fuel
-    p40_off_stops_the_engine: assert (!p40_bad);
-    p40_off_stops_the_engine_occurs: cover (p40_trigger);
-    // p41, 'without samples the engine stops': once not sample has lasted 3.5 s: not fuel
-    p41_without_samples_the_engine_stops: assert (!p41_bad);
-    p41_without_samples_the_engine_stops_occurs: cover (p41_trigger);
-    // p42, 'the engine warms up before its load': gen is told to close only while running held for 10 s
-    p42_the_engine_warms_up_before_its_load: assert (!p42_bad);
-    p42_the_engine_warms_up_before_its_load_occurs: cover (p42_trigger);
-    // p43, 'the least run time is kept': once true, stays true for 10 min: running, unless (not auto and not manual)
-    // or not (speed >= 600 rpm) or stale
-    p43_the_least_run_time_is_kept: assert (!p43_bad);
-    p43_the_least_run_time_is_kept_occurs: cover (p43_trigger);
-    // p44, 'a stalled engine is stopped': never for more than 500 ms at a stretch: running and not (speed >= 600
-    // rpm)
-    p44_a_stalled_engine_is_stopped: assert (!p44_bad);
-    p44_a_stalled_engine_is_stopped_occurs: cover (p44_trigger);
-    // p45, 'a wanted engine takes the load': once running and wanted and transfer.island has lasted 302 s: gen
-    p45_a_wanted_engine_takes_the_load: assert (!p45_bad);
-    p45_a_wanted_engine_takes_the_load_occurs: cover (p45_trigger);
-    // p46, 'an engine that is not wanted stops': never for more than 7502 s at a stretch: running and not wanted
-    p46_an_engine_that_is_not_wanted_stops: assert (!p46_bad);
-    p46_an_engine_that_is_not_wanted_stops_occurs: cover (p46_trigger);
-    // p47, 'a wanted engine is started': never for more than 500 ms at a stretch: genset.off and wanted and (speed
-    // <= 50 rpm)
-    p47_a_wanted_engine_is_started: assert (!p47_bad);
-    p47_a_wanted_engine_is_started_occurs: cover (p47_trigger);
-    // p48, 'service is called for': once (run_hours >= service_hours) and not serviced has lasted 500 ms:
-    // service_lamp
-    p48_service_is_called_for: assert (!p48_bad);
-    p48_service_is_called_for_occurs: cover (p48_trigger);
-    // p49, 'service is not called for early': service_lamp is told to close only while (run_hours >= service_hours)
+    p22_the_battery_closes_only_through_its_resistor: assert (!p22_bad);
+    p22_the_battery_closes_only_through_its_resistor_occurs: cover (p22_trigger);
+    // p23, 'precharge needs a request and an open contact': pre is told to close only while (enabled and not aux)
     // within last 500 ms
-    p49_service_is_not_called_for_early: assert (!p49_bad);
-    p49_service_is_not_called_for_early_occurs: cover (p49_trigger);
-    // p50, 'comfort is shed': once not grid.pin and not gen.pin and (shed_soc > soc) has lasted 2 s: not comfort
-    p50_comfort_is_shed: assert (!p50_bad);
-    p50_comfort_is_shed_occurs: cover (p50_trigger);
-    // p51, 'all but the vital load is shed': once not grid.pin and not gen.pin and (last_soc > soc) has lasted 2 s:
-    // not normal
-    p51_all_but_the_vital_load_is_shed: assert (!p51_bad);
-    p51_all_but_the_vital_load_is_shed_occurs: cover (p51_trigger);
-    // p52, 'with a source, every load is served': once grid.pin or gen.pin has lasted 22 s: comfort and normal
-    p52_with_a_source_every_load_is_served: assert (!p52_bad);
-    p52_with_a_source_every_load_is_served_occurs: cover (p52_trigger);
+    p23_precharge_needs_a_request_and_an_open_contact: assert (!p23_bad);
+    p23_precharge_needs_a_request_and_an_open_contact_occurs: cover (p23_trigger);
+    // p24, 'no opening under load': main is told to open only while (((unloaded and not enabled) or stale) within
+    // last 500 ms) or battery_fault, or by a reset or trip
+    p24_no_opening_under_load: assert (!p24_bad);
+    p24_no_opening_under_load_occurs: cover (p24_trigger);
+    // p25, 'the resistor is spared': never for more than 10.5 s at a stretch: pre
+    p25_the_resistor_is_spared: assert (!p25_bad);
+    p25_the_resistor_is_spared_occurs: cover (p25_trigger);
+    // p26, 'precharge gets its time': once true, stays true for 1.5 s: pre, unless aux or bms_fault or contact_fault
+    // or stale
+    p26_precharge_gets_its_time: assert (!p26_bad);
+    p26_precharge_gets_its_time_occurs: cover (p26_trigger);
+    // p27, 'the resistor cools between tries': once true, stays true for 4 s: not pre
+    p27_the_resistor_cools_between_tries: assert (!p27_bad);
+    p27_the_resistor_cools_between_tries_occurs: cover (p27_trigger);
+    // p28, 'a BMS alarm opens the battery': from 500 ms after bms_alarm until it is cleared: not main and not pre
+    p28_a_bms_alarm_opens_the_battery: assert (!p28_bad);
+    p28_a_bms_alarm_opens_the_battery_occurs: cover (p28_trigger);
+    // p29, 'without samples the battery opens': once not sample has lasted 3.5 s: not main
+    p29_without_samples_the_battery_opens: assert (!p29_bad);
+    p29_without_samples_the_battery_opens_occurs: cover (p29_trigger);
+    // p30, 'a late sample is tolerated': once true, stays true for 2.5 s: not stale
+    p30_a_late_sample_is_tolerated: assert (!p30_bad);
+    p30_a_late_sample_is_tolerated_occurs: cover (p30_trigger);
+    // p31, 'a sound contact raises no alarm': never: contact_fault
+    p31_a_sound_contact_raises_no_alarm: assert (!p31_bad);
+    // p32, 'a weld is found': once aux and not main.pin and not stale has lasted 8 s: contact_fault
+    p32_a_weld_is_found: assert (!p32_bad);
+    p32_a_weld_is_found_occurs: cover (p32_trigger);
+    // p33, 'the battery comes online': once enabled and charged and not battery_fault and not stale has lasted 20 s:
+    // battery.online
+    p33_the_battery_comes_online: assert (!p33_bad);
+    p33_the_battery_comes_online_occurs: cover (p33_trigger);
+    // p34, 'the battery is let go': never for more than 500 ms at a stretch: battery.online and not enabled and
+    // unloaded
+    p34_the_battery_is_let_go: assert (!p34_bad);
+    p34_the_battery_is_let_go_occurs: cover (p34_trigger);
+    // p35, 'a failed grid is let go': once not mains has lasted 500 ms: not grid
+    p35_a_failed_grid_is_let_go: assert (!p35_bad);
+    p35_a_failed_grid_is_let_go_occurs: cover (p35_trigger);
+    // p36, 'the grid returns only once steady': grid is told to close only while (good_mains held for 1 min) within
+    // last 1 s
+    p36_the_grid_returns_only_once_steady: assert (!p36_bad);
+    p36_the_grid_returns_only_once_steady_occurs: cover (p36_trigger);
+    // p37, 'a steady grid is taken': once good_mains has lasted 1802 s: grid
+    p37_a_steady_grid_is_taken: assert (!p37_bad);
+    p37_a_steady_grid_is_taken_occurs: cover (p37_trigger);
+    // p38, 'the starter is spared': never for more than 15.5 s at a stretch: starter
+    p38_the_starter_is_spared: assert (!p38_bad);
+    p38_the_starter_is_spared_occurs: cover (p38_trigger);
+    // p39, 'a crank gets its time': once true, stays true for 3.5 s: starter, unless (speed >= 600 rpm) or (not auto
+    // and not manual) or stale or stalled
+    p39_a_crank_gets_its_time: assert (!p39_bad);
+    p39_a_crank_gets_its_time_occurs: cover (p39_trigger);
+    // p40, 'the starter rests': once true, stays true for 15 s: genset.resting, unless no_start or stalled
+    p40_the_starter_rests: assert (!p40_bad);
+    p40_the_starter_rests_occurs: cover (p40_trigger);
+    // p41, 'the starter follows the glow plugs': starter is told to close only while glow held for 1.5 s, in every
+    // order of moving contacts
+    p41_the_starter_follows_the_glow_plugs: assert (!p41_bad);
+    p41_the_starter_follows_the_glow_plugs_occurs: cover (p41_trigger);
+    // p42, 'the starter never meets a turning engine': starter is told to close only while ((speed <= 50 rpm) and
+    // wanted) within last 500 ms
+    p42_the_starter_never_meets_a_turning_engine: assert (!p42_bad);
+    p42_the_starter_never_meets_a_turning_engine_occurs: cover (p42_trigger);
+    // p43, 'it starts only when wanted, three times at most': glow is told to close only while ((wanted and (speed
+    // <= 50 rpm)) within last 500 ms) and (tries < 3)
+    p43_it_starts_only_when_wanted_three_times_at_most: assert (!p43_bad);
+    p43_it_starts_only_when_wanted_three_times_at_most_occurs: cover (p43_trigger);
+    // p44, 'each crank counts until the engine fires': never: (genset.cranking and (tries = 0)) or (running and
+    // (tries > 0))
+    p44_each_crank_counts_until_the_engine_fires: assert (!p44_bad);
+    // p45, 'the alarm shows a lockout': once no_start or stalled has lasted 500 ms: alarm and not fuel
+    p45_the_alarm_shows_a_lockout: assert (!p45_bad);
+    p45_the_alarm_shows_a_lockout_occurs: cover (p45_trigger);
+    // p46, 'there is no other alarm': alarm is told to close only while ((tries = 3) or stalled) within last 500 ms
+    p46_there_is_no_other_alarm: assert (!p46_bad);
+    p46_there_is_no_other_alarm_occurs: cover (p46_trigger);
+    // p47, 'only an engine that stops has stalled': whenever stalled rises: (running and not (speed >= 600 rpm))
+    // within last 500 ms
+    p47_only_an_engine_that_stops_has_stalled: assert (!p47_bad);
+    p47_only_an_engine_that_stops_has_stalled_occurs: cover (p47_trigger);
+    // p48, 'a lockout ends with three new tries': never: (genset.locked falls) and genset.off and (tries > 0) and
+    // not (tripped within last 500 ms)
+    p48_a_lockout_ends_with_three_new_tries: assert (!p48_bad);
+    // p49, 'off stops the engine': once not auto and not manual has lasted 500 ms: not fuel
+    p49_off_stops_the_engine: assert (!p49_bad);
+    p49_off_stops_the_engine_occurs: cover (p49_trigger);
+    // p50, 'without samples the engine stops': once not sample has lasted 3.5 s: not fuel
+    p50_without_samples_the_engine_stops: assert (!p50_bad);
+    p50_without_samples_the_engine_stops_occurs: cover (p50_trigger);
+    // p51, 'it warms up before its load': gen is told to close only while (running held for 10 s) and ((wanted and
+    // transfer.island) within last 500 ms)
+    p51_it_warms_up_before_its_load: assert (!p51_bad);
+    p51_it_warms_up_before_its_load_occurs: cover (p51_trigger);
+    // p52, 'it cools down after its load': once true, stays true for 1 min: genset.idling, unless (not auto and not
+    // manual) or stale or stalled or wanted
+    p52_it_cools_down_after_its_load: assert (!p52_bad);
+    p52_it_cools_down_after_its_load_occurs: cover (p52_trigger);
+    // p53, 'it does not stop while wanted': whenever (genset.idling falls) and genset.off: (not wanted or tripped)
+    // within last 500 ms
+    p53_it_does_not_stop_while_wanted: assert (!p53_bad);
+    p53_it_does_not_stop_while_wanted_occurs: cover (p53_trigger);
+    // p54, 'it is loaded for its least run': gen is told to open only while ((running held for 10 min) or not
+    // transfer.island or (not auto and not manual) or stale or stalled) within last 500 ms, or by a reset or trip
+    p54_it_is_loaded_for_its_least_run: assert (!p54_bad);
+    p54_it_is_loaded_for_its_least_run_occurs: cover (p54_trigger);
+    // p55, 'the least run time is kept': once true, stays true for 10 min: running, unless (not auto and not manual)
+    // or stale or stalled
+    p55_the_least_run_time_is_kept: assert (!p55_bad);
+    p55_the_least_run_time_is_kept_occurs: cover (p55_trigger);
+    // p56, 'a running engine has fuel, and turns': once running has lasted 500 ms: fuel and ((speed >= 600 rpm)
+    // within last 500 ms)
+    p56_a_running_engine_has_fuel_and_turns: assert (!p56_bad);
+    p56_a_running_engine_has_fuel_and_turns_occurs: cover (p56_trigger);
+    // p57, 'a wanted engine takes the load': once running and wanted and transfer.island has lasted 307 s: gen
+    p57_a_wanted_engine_takes_the_load: assert (!p57_bad);
+    p57_a_wanted_engine_takes_the_load_occurs: cover (p57_trigger);
+    // p58, 'an engine that is not wanted stops': once not wanted has lasted 132 min: not running
+    p58_an_engine_that_is_not_wanted_stops: assert (!p58_bad);
+    p58_an_engine_that_is_not_wanted_stops_occurs: cover (p58_trigger);
+    // p59, 'the engine is started': never for more than 500 ms at a stretch: genset.off and (speed <= 50 rpm) and
+    // (manual or (auto and ((transfer.island and ((soc < critical_soc) or battery_fault or ((soc < start_soc) and
+    // not (22:00 to 07:00)))) or (12:00 to 12:20 on Sun))))
+    p59_the_engine_is_started: assert (!p59_bad);
+    p59_the_engine_is_started_occurs: cover (p59_trigger);
+    // p60, 'low ends where it should': whenever low: soc < stop_soc
+    p60_low_ends_where_it_should: assert (!p60_bad);
+    p60_low_ends_where_it_should_occurs: cover (p60_trigger);
+    // p61, 'low starts where it should': whenever low rises: (soc < start_soc) within last 500 ms
+    p61_low_starts_where_it_should: assert (!p61_bad);
+    p61_low_starts_where_it_should_occurs: cover (p61_trigger);
+    // p62, 'low lasts until then': whenever low falls: (soc >= stop_soc) within last 500 ms
+    p62_low_lasts_until_then: assert (!p62_bad);
+    p62_low_lasts_until_then_occurs: cover (p62_trigger);
+    // p63, 'critical ends where it should': whenever critical: soc < critical_soc + 10 %
+    p63_critical_ends_where_it_should: assert (!p63_bad);
+    p63_critical_ends_where_it_should_occurs: cover (p63_trigger);
+    // p64, 'critical starts where it should': whenever critical rises: (soc < critical_soc) within last 500 ms
+    p64_critical_starts_where_it_should: assert (!p64_bad);
+    p64_critical_starts_where_it_should_occurs: cover (p64_trigger);
+    // p65, 'critical lasts until then': whenever critical falls: (soc >= critical_soc + 10 %) within last 500 ms
+    p65_critical_lasts_until_then: assert (!p65_bad);
+    p65_critical_lasts_until_then_occurs: cover (p65_trigger);
+    // p66, 'service is called for': once (run_hours >= service_hours) and not serviced has lasted 500 ms: lamp
+    p66_service_is_called_for: assert (!p66_bad);
+    p66_service_is_called_for_occurs: cover (p66_trigger);
+    // p67, 'but not early': lamp is told to close only while (run_hours >= service_hours) within last 500 ms
+    p67_but_not_early: assert (!p67_bad);
+    p67_but_not_early_occurs: cover (p67_trigger);
+    // p68, 'running adds hours': once running and not serviced has lasted 60.5 s: not (run_hours < 1 min)
+    p68_running_adds_hours: assert (!p68_bad);
+    p68_running_adds_hours_occurs: cover (p68_trigger);
+    // p69, 'a service clears them': within 500 ms of serviced rises: run_hours < 1 min, unless tripped within last
+    // 500 ms
+    p69_a_service_clears_them: assert (!p69_bad);
+    p69_a_service_clears_them_occurs: cover (p69_trigger);
+    // p70, 'nothing else does': whenever (run_hours < 1 min) rises: (serviced rises) within last 500 ms
+    p70_nothing_else_does: assert (!p70_bad);
+    p70_nothing_else_does_occurs: cover (p70_trigger);
+    // p71, 'comfort is shed': once not (grid.pin or gen.pin) and (soc < shed_soc) has lasted 2 s: not comfort
+    p71_comfort_is_shed: assert (!p71_bad);
+    p71_comfort_is_shed_occurs: cover (p71_trigger);
+    // p72, 'comfort is shed only on a low battery': comfort is told to open only while (not supplied and (soc <
+    // shed_soc)) within last 500 ms, or by a reset or trip
+    p72_comfort_is_shed_only_on_a_low_battery: assert (!p72_bad);
+    p72_comfort_is_shed_only_on_a_low_battery_occurs: cover (p72_trigger);
+    // p73, 'comfort does not hunt': comfort is told to close only while (supplied or (soc >= shed_soc + 5 %)) within
+    // last 500 ms
+    p73_comfort_does_not_hunt: assert (!p73_bad);
+    p73_comfort_does_not_hunt_occurs: cover (p73_trigger);
+    // p74, 'comfort returns': once (supplied and not stale) or (soc > 65 %) has lasted 22 s: comfort
+    p74_comfort_returns: assert (!p74_bad);
+    p74_comfort_returns_occurs: cover (p74_trigger);
+    // p75, 'normal is shed': once not (grid.pin or gen.pin) and (soc < last_soc) has lasted 2 s: not normal
+    p75_normal_is_shed: assert (!p75_bad);
+    p75_normal_is_shed_occurs: cover (p75_trigger);
+    // p76, 'normal is shed only on a low battery': normal is told to open only while (not supplied and (soc <
+    // last_soc)) within last 500 ms, or by a reset or trip
+    p76_normal_is_shed_only_on_a_low_battery: assert (!p76_bad);
+    p76_normal_is_shed_only_on_a_low_battery_occurs: cover (p76_trigger);
+    // p77, 'normal does not hunt': normal is told to close only while (supplied or (soc >= last_soc + 5 %)) within
+    // last 500 ms
+    p77_normal_does_not_hunt: assert (!p77_bad);
+    p77_normal_does_not_hunt_occurs: cover (p77_trigger);
+    // p78, 'normal returns': once (supplied and not stale) or (soc > 24 %) has lasted 22 s: normal
+    p78_normal_returns: assert (!p78_bad);
+    p78_normal_returns_occurs: cover (p78_trigger);
   end
 endmodule
 
@@ -1958,6 +2798,8 @@ module backup_site_comparisons (
   output wire was_shed_soc_over_60,
   output wire was_n_2_times_start_soc_over_soc,
   output wire was_n_2_times_stop_soc_over_soc,
+  output wire was_soc_over_48,
+  output wire was_soc_over_130,
   output wire was_speed_over_1,
   output wire was_speed_over_11,
   output wire was_start_soc_over_29,
@@ -2080,6 +2922,8 @@ module backup_site_comparisons (
   wire n_2_times_start_soc_over_soc = ~n_2_times_start_soc_minus_soc[8] & (|n_2_times_start_soc_minus_soc[7:0]);
   // 2 * stop_soc > soc
   wire n_2_times_stop_soc_over_soc = ~n_2_times_stop_soc_minus_soc[8] & (|n_2_times_stop_soc_minus_soc[7:0]);
+  wire soc_over_48 = (|soc[7:6]) | ((&soc[5:4]) & (|soc[3:0]));  // soc > 48
+  wire soc_over_130 = soc[7] & ((|soc[6:2]) | (soc[1] & soc[0]));  // soc > 130
   wire speed_over_1 = |speed[6:1];  // speed > 1
   wire speed_over_11 = (|speed[6:4]) | (speed[3] & speed[2]);  // speed > 11
   wire start_soc_over_29 = start_soc[5] | ((&start_soc[4:2]) & start_soc[1]);  // start_soc > 29
@@ -2137,6 +2981,8 @@ module backup_site_comparisons (
   wire was_shed_soc_over_60_next = shed_soc_over_60;
   wire was_n_2_times_start_soc_over_soc_next = n_2_times_start_soc_over_soc;
   wire was_n_2_times_stop_soc_over_soc_next = n_2_times_stop_soc_over_soc;
+  wire was_soc_over_48_next = soc_over_48;
+  wire was_soc_over_130_next = soc_over_130;
   wire was_speed_over_1_next = speed_over_1;
   wire was_speed_over_11_next = speed_over_11;
   wire was_start_soc_over_29_next = start_soc_over_29;
@@ -2157,11 +3003,11 @@ module backup_site_comparisons (
   wire [25:0] was_read_8_next = from_service_hours[25:0];
 
   // These flip-flops share one vector, which Icarus runs far faster than one register each.
-  localparam [165:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+  localparam [167:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 16'd0, 18'd0, 8'd0, 10'd0, 9'd0, 13'd0, 13'd0, 26'd0};
-  reg [165:0] flops;
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 16'd0, 18'd0, 8'd0, 10'd0, 9'd0, 13'd0, 13'd0, 26'd0};
+  reg [167:0] flops;
   assign {was_auto_over_0, was_aux_over_0, was_bms_alarm_over_0, was_clock_day_over_0, was_clock_day_over_6,
       was_clock_minute_over_419, was_clock_minute_over_719, was_clock_minute_over_739, was_clock_minute_over_1319,
       was_clock_minute_over_1439, was_cool_down_over_0, was_cool_down_over_5, was_crank_time_over_3,
@@ -2173,11 +3019,12 @@ module backup_site_comparisons (
       was_precharge_time_over_10, was_reconnect_over_0, was_reconnect_over_30, was_service_hours_over_0,
       was_service_hours_over_10, was_serviced_over_0, was_soc_over_2_times_shed_soc_minus_1,
       was_soc_over_2_times_shed_soc_plus_9, was_shed_soc_over_19, was_shed_soc_over_60,
-      was_n_2_times_start_soc_over_soc, was_n_2_times_stop_soc_over_soc, was_speed_over_1, was_speed_over_11,
-      was_start_soc_over_29, was_start_soc_over_50, was_stop_soc_over_59, was_stop_soc_over_95,
-      was_n_10_times_v_link_over_9_times_v_battery, was_v_battery_over_60, was_warm_up_over_0, was_warm_up_over_30,
-      was_read, was_read_2, was_read_3, was_read_4, was_read_5, was_read_6, was_read_7, was_read_8} = flops;
-  wire [165:0] flops_next = rst ? flops_at_reset : {was_auto_over_0_next, was_aux_over_0_next,
+      was_n_2_times_start_soc_over_soc, was_n_2_times_stop_soc_over_soc, was_soc_over_48, was_soc_over_130,
+      was_speed_over_1, was_speed_over_11, was_start_soc_over_29, was_start_soc_over_50, was_stop_soc_over_59,
+      was_stop_soc_over_95, was_n_10_times_v_link_over_9_times_v_battery, was_v_battery_over_60, was_warm_up_over_0,
+      was_warm_up_over_30, was_read, was_read_2, was_read_3, was_read_4, was_read_5, was_read_6, was_read_7,
+      was_read_8} = flops;
+  wire [167:0] flops_next = rst ? flops_at_reset : {was_auto_over_0_next, was_aux_over_0_next,
       was_bms_alarm_over_0_next, was_clock_day_over_0_next, was_clock_day_over_6_next,
       was_clock_minute_over_419_next, was_clock_minute_over_719_next, was_clock_minute_over_739_next,
       was_clock_minute_over_1319_next, was_clock_minute_over_1439_next, was_cool_down_over_0_next,
@@ -2191,11 +3038,12 @@ module backup_site_comparisons (
       was_reconnect_over_30_next, was_service_hours_over_0_next, was_service_hours_over_10_next,
       was_serviced_over_0_next, was_soc_over_2_times_shed_soc_minus_1_next,
       was_soc_over_2_times_shed_soc_plus_9_next, was_shed_soc_over_19_next, was_shed_soc_over_60_next,
-      was_n_2_times_start_soc_over_soc_next, was_n_2_times_stop_soc_over_soc_next, was_speed_over_1_next,
-      was_speed_over_11_next, was_start_soc_over_29_next, was_start_soc_over_50_next, was_stop_soc_over_59_next,
-      was_stop_soc_over_95_next, was_n_10_times_v_link_over_9_times_v_battery_next, was_v_battery_over_60_next,
-      was_warm_up_over_0_next, was_warm_up_over_30_next, was_read_next, was_read_2_next, was_read_3_next,
-      was_read_4_next, was_read_5_next, was_read_6_next, was_read_7_next, was_read_8_next};
+      was_n_2_times_start_soc_over_soc_next, was_n_2_times_stop_soc_over_soc_next, was_soc_over_48_next,
+      was_soc_over_130_next, was_speed_over_1_next, was_speed_over_11_next, was_start_soc_over_29_next,
+      was_start_soc_over_50_next, was_stop_soc_over_59_next, was_stop_soc_over_95_next,
+      was_n_10_times_v_link_over_9_times_v_battery_next, was_v_battery_over_60_next, was_warm_up_over_0_next,
+      was_warm_up_over_30_next, was_read_next, was_read_2_next, was_read_3_next, was_read_4_next, was_read_5_next,
+      was_read_6_next, was_read_7_next, was_read_8_next};
 
   initial flops = flops_at_reset;
   always @(posedge clk) begin
@@ -2246,8 +3094,8 @@ module backup_site_properties (
   input wire starter,
   input wire comfort,
   input wire normal,
-  input wire gen_alarm,
-  input wire service_lamp,
+  input wire alarm,
+  input wire lamp,
   input wire [1:0] battery_state,
   input wire [1:0] transfer_state,
   input wire [2:0] genset_state,
@@ -2257,7 +3105,9 @@ module backup_site_properties (
   input wire stale,
   input wire bms_fault,
   input wire precharge_fault,
-  input wire contact_fault
+  input wire contact_fault,
+  input wire no_start,
+  input wire stalled
 );
   reg _started = 0;
   reg _past_rst = 1;
@@ -2274,8 +3124,8 @@ module backup_site_properties (
   reg _past_starter = 0;
   reg _past_comfort = 0;
   reg _past_normal = 0;
-  reg _past_gen_alarm = 0;
-  reg _past_service_lamp = 0;
+  reg _past_alarm = 0;
+  reg _past_lamp = 0;
   reg [1:0] _past_battery_state = 0;
   reg [1:0] _past_transfer_state = 0;
   reg [2:0] _past_genset_state = 0;
@@ -2286,6 +3136,8 @@ module backup_site_properties (
   reg _past_bms_fault = 0;
   reg _past_precharge_fault = 0;
   reg _past_contact_fault = 0;
+  reg _past_no_start = 0;
+  reg _past_stalled = 0;
   always @(posedge clk) begin
     _started <= 1;
     _past_rst <= rst;
@@ -2302,8 +3154,8 @@ module backup_site_properties (
     _past_starter <= starter;
     _past_comfort <= comfort;
     _past_normal <= normal;
-    _past_gen_alarm <= gen_alarm;
-    _past_service_lamp <= service_lamp;
+    _past_alarm <= alarm;
+    _past_lamp <= lamp;
     _past_battery_state <= battery_state;
     _past_transfer_state <= transfer_state;
     _past_genset_state <= genset_state;
@@ -2314,6 +3166,8 @@ module backup_site_properties (
     _past_bms_fault <= bms_fault;
     _past_precharge_fault <= precharge_fault;
     _past_contact_fault <= contact_fault;
+    _past_no_start <= no_start;
+    _past_stalled <= stalled;
   end
 
   wire _is_was_auto_over_0;
@@ -2359,6 +3213,8 @@ module backup_site_properties (
   wire _is_was_shed_soc_over_60;
   wire _is_was_n_2_times_start_soc_over_soc;
   wire _is_was_n_2_times_stop_soc_over_soc;
+  wire _is_was_soc_over_48;
+  wire _is_was_soc_over_130;
   wire _is_was_speed_over_1;
   wire _is_was_speed_over_11;
   wire _is_was_start_soc_over_29;
@@ -2450,6 +3306,8 @@ module backup_site_properties (
     .was_shed_soc_over_60(_is_was_shed_soc_over_60),
     .was_n_2_times_start_soc_over_soc(_is_was_n_2_times_start_soc_over_soc),
     .was_n_2_times_stop_soc_over_soc(_is_was_n_2_times_stop_soc_over_soc),
+    .was_soc_over_48(_is_was_soc_over_48),
+    .was_soc_over_130(_is_was_soc_over_130),
     .was_speed_over_1(_is_was_speed_over_1),
     .was_speed_over_11(_is_was_speed_over_11),
     .was_start_soc_over_29(_is_was_start_soc_over_29),
@@ -2475,27 +3333,30 @@ module backup_site_properties (
   (* anyseq *) bit _any_p1_grid_moved;
   (* anyseq *) bit _any_p1_gen_slow;
   (* anyseq *) bit _any_p1_gen_moved;
-  (* anyseq *) bit _any_p20_pre_moved;
-  (* anyseq *) bit _any_p23_pre_follows;
-  (* anyseq *) bit _any_p24_pre_follows;
+  (* anyseq *) bit _any_p22_pre_moved;
   (* anyseq *) bit _any_p25_pre_follows;
   (* anyseq *) bit _any_p26_pre_follows;
-  (* anyseq *) bit _any_p26_main_follows;
-  (* anyseq *) bit _any_p27_main_follows;
-  (* anyseq *) bit _any_p31_grid_follows;
-  (* anyseq *) bit _any_p33_grid_follows;
-  (* anyseq *) bit _any_p34_starter_follows;
-  (* anyseq *) bit _any_p35_starter_follows;
-  (* anyseq *) bit _any_p36_glow_follows;
-  (* anyseq *) bit _any_p36_glow_moved;
-  (* anyseq *) bit _any_p40_fuel_follows;
-  (* anyseq *) bit _any_p41_fuel_follows;
-  (* anyseq *) bit _any_p45_gen_follows;
-  (* anyseq *) bit _any_p48_service_lamp_follows;
-  (* anyseq *) bit _any_p50_comfort_follows;
-  (* anyseq *) bit _any_p51_normal_follows;
-  (* anyseq *) bit _any_p52_comfort_follows;
-  (* anyseq *) bit _any_p52_normal_follows;
+  (* anyseq *) bit _any_p27_pre_follows;
+  (* anyseq *) bit _any_p28_pre_follows;
+  (* anyseq *) bit _any_p28_main_follows;
+  (* anyseq *) bit _any_p29_main_follows;
+  (* anyseq *) bit _any_p35_grid_follows;
+  (* anyseq *) bit _any_p37_grid_follows;
+  (* anyseq *) bit _any_p38_starter_follows;
+  (* anyseq *) bit _any_p39_starter_follows;
+  (* anyseq *) bit _any_p41_glow_follows;
+  (* anyseq *) bit _any_p41_glow_moved;
+  (* anyseq *) bit _any_p45_fuel_follows;
+  (* anyseq *) bit _any_p45_alarm_follows;
+  (* anyseq *) bit _any_p49_fuel_follows;
+  (* anyseq *) bit _any_p50_fuel_follows;
+  (* anyseq *) bit _any_p56_fuel_follows;
+  (* anyseq *) bit _any_p57_gen_follows;
+  (* anyseq *) bit _any_p66_lamp_follows;
+  (* anyseq *) bit _any_p71_comfort_follows;
+  (* anyseq *) bit _any_p74_comfort_follows;
+  (* anyseq *) bit _any_p75_normal_follows;
+  (* anyseq *) bit _any_p78_normal_follows;
   backup_site_monitor _monitor (
     .clk(clk),
     .rst(_past_rst),
@@ -2512,8 +3373,8 @@ module backup_site_properties (
     .starter(_past_starter),
     .comfort(_past_comfort),
     .normal(_past_normal),
-    .gen_alarm(_past_gen_alarm),
-    .service_lamp(_past_service_lamp),
+    .alarm(_past_alarm),
+    .lamp(_past_lamp),
     .battery_state(_past_battery_state),
     .transfer_state(_past_transfer_state),
     .genset_state(_past_genset_state),
@@ -2524,6 +3385,8 @@ module backup_site_properties (
     .bms_fault(_past_bms_fault),
     .precharge_fault(_past_precharge_fault),
     .contact_fault(_past_contact_fault),
+    .no_start(_past_no_start),
+    .stalled(_past_stalled),
     .pre_after(pre),
     .main_after(main),
     .grid_after(grid),
@@ -2533,8 +3396,8 @@ module backup_site_properties (
     .starter_after(starter),
     .comfort_after(comfort),
     .normal_after(normal),
-    .gen_alarm_after(gen_alarm),
-    .service_lamp_after(service_lamp),
+    .alarm_after(alarm),
+    .lamp_after(lamp),
     .battery_state_after(battery_state),
     .transfer_state_after(transfer_state),
     .genset_state_after(genset_state),
@@ -2545,6 +3408,8 @@ module backup_site_properties (
     .bms_fault_after(bms_fault),
     .precharge_fault_after(precharge_fault),
     .contact_fault_after(contact_fault),
+    .no_start_after(no_start),
+    .stalled_after(stalled),
     .was_auto_over_0(_is_was_auto_over_0),
     .was_aux_over_0(_is_was_aux_over_0),
     .was_bms_alarm_over_0(_is_was_bms_alarm_over_0),
@@ -2588,6 +3453,8 @@ module backup_site_properties (
     .was_shed_soc_over_60(_is_was_shed_soc_over_60),
     .was_n_2_times_start_soc_over_soc(_is_was_n_2_times_start_soc_over_soc),
     .was_n_2_times_stop_soc_over_soc(_is_was_n_2_times_stop_soc_over_soc),
+    .was_soc_over_48(_is_was_soc_over_48),
+    .was_soc_over_130(_is_was_soc_over_130),
     .was_speed_over_1(_is_was_speed_over_1),
     .was_speed_over_11(_is_was_speed_over_11),
     .was_start_soc_over_29(_is_was_start_soc_over_29),
@@ -2610,27 +3477,30 @@ module backup_site_properties (
     .p1_grid_moved(_any_p1_grid_moved),
     .p1_gen_slow(_any_p1_gen_slow),
     .p1_gen_moved(_any_p1_gen_moved),
-    .p20_pre_moved(_any_p20_pre_moved),
-    .p23_pre_follows(_any_p23_pre_follows),
-    .p24_pre_follows(_any_p24_pre_follows),
+    .p22_pre_moved(_any_p22_pre_moved),
     .p25_pre_follows(_any_p25_pre_follows),
     .p26_pre_follows(_any_p26_pre_follows),
-    .p26_main_follows(_any_p26_main_follows),
-    .p27_main_follows(_any_p27_main_follows),
-    .p31_grid_follows(_any_p31_grid_follows),
-    .p33_grid_follows(_any_p33_grid_follows),
-    .p34_starter_follows(_any_p34_starter_follows),
-    .p35_starter_follows(_any_p35_starter_follows),
-    .p36_glow_follows(_any_p36_glow_follows),
-    .p36_glow_moved(_any_p36_glow_moved),
-    .p40_fuel_follows(_any_p40_fuel_follows),
-    .p41_fuel_follows(_any_p41_fuel_follows),
-    .p45_gen_follows(_any_p45_gen_follows),
-    .p48_service_lamp_follows(_any_p48_service_lamp_follows),
-    .p50_comfort_follows(_any_p50_comfort_follows),
-    .p51_normal_follows(_any_p51_normal_follows),
-    .p52_comfort_follows(_any_p52_comfort_follows),
-    .p52_normal_follows(_any_p52_normal_follows),
+    .p27_pre_follows(_any_p27_pre_follows),
+    .p28_pre_follows(_any_p28_pre_follows),
+    .p28_main_follows(_any_p28_main_follows),
+    .p29_main_follows(_any_p29_main_follows),
+    .p35_grid_follows(_any_p35_grid_follows),
+    .p37_grid_follows(_any_p37_grid_follows),
+    .p38_starter_follows(_any_p38_starter_follows),
+    .p39_starter_follows(_any_p39_starter_follows),
+    .p41_glow_follows(_any_p41_glow_follows),
+    .p41_glow_moved(_any_p41_glow_moved),
+    .p45_fuel_follows(_any_p45_fuel_follows),
+    .p45_alarm_follows(_any_p45_alarm_follows),
+    .p49_fuel_follows(_any_p49_fuel_follows),
+    .p50_fuel_follows(_any_p50_fuel_follows),
+    .p56_fuel_follows(_any_p56_fuel_follows),
+    .p57_gen_follows(_any_p57_gen_follows),
+    .p66_lamp_follows(_any_p66_lamp_follows),
+    .p71_comfort_follows(_any_p71_comfort_follows),
+    .p74_comfort_follows(_any_p74_comfort_follows),
+    .p75_normal_follows(_any_p75_normal_follows),
+    .p78_normal_follows(_any_p78_normal_follows),
     .started(_started)
   );
 endmodule
@@ -2679,8 +3549,8 @@ module backup_site_formal (
   output wire starter,
   output wire comfort,
   output wire normal,
-  output wire gen_alarm,
-  output wire service_lamp,
+  output wire alarm,
+  output wire lamp,
   output wire [1:0] battery_state,
   output wire [1:0] transfer_state,
   output wire [2:0] genset_state,
@@ -2690,7 +3560,9 @@ module backup_site_formal (
   output wire stale,
   output wire bms_fault,
   output wire precharge_fault,
-  output wire contact_fault
+  output wire contact_fault,
+  output wire no_start,
+  output wire stalled
 );
   backup_site _controller (
     .clk(clk),
@@ -2735,8 +3607,8 @@ module backup_site_formal (
     .starter(starter),
     .comfort(comfort),
     .normal(normal),
-    .gen_alarm(gen_alarm),
-    .service_lamp(service_lamp),
+    .alarm(alarm),
+    .lamp(lamp),
     .battery_state(battery_state),
     .transfer_state(transfer_state),
     .genset_state(genset_state),
@@ -2746,7 +3618,9 @@ module backup_site_formal (
     .stale(stale),
     .bms_fault(bms_fault),
     .precharge_fault(precharge_fault),
-    .contact_fault(contact_fault)
+    .contact_fault(contact_fault),
+    .no_start(no_start),
+    .stalled(stalled)
   );
   backup_site_properties _properties (
     .clk(clk),
@@ -2791,8 +3665,8 @@ module backup_site_formal (
     .starter(starter),
     .comfort(comfort),
     .normal(normal),
-    .gen_alarm(gen_alarm),
-    .service_lamp(service_lamp),
+    .alarm(alarm),
+    .lamp(lamp),
     .battery_state(battery_state),
     .transfer_state(transfer_state),
     .genset_state(genset_state),
@@ -2802,6 +3676,8 @@ module backup_site_formal (
     .stale(stale),
     .bms_fault(bms_fault),
     .precharge_fault(precharge_fault),
-    .contact_fault(contact_fault)
+    .contact_fault(contact_fault),
+    .no_start(no_start),
+    .stalled(stalled)
   );
 endmodule

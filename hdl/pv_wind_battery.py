@@ -113,7 +113,7 @@ class PvWindBattery(Component):
         y_now = Signal()
         # y_now, once a change has lasted 200 ms
         y = Signal()
-        # (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_load >= p_pv + p_wind)), until p_load >= p_pv + p_wind
+        # (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load)), until p_pv + p_wind <= p_load
         z_now = Signal()
         # z_now, once a change has lasted 200 ms
         z = Signal()

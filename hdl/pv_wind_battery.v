@@ -72,7 +72,7 @@ module pv_wind_battery (
   wire x;  // x_now, once a change has lasted 200 ms
   wire y_now;  // p_wind > p_load + 20 W, until p_wind <= p_load
   wire y;  // y_now, once a change has lasted 200 ms
-  // (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_load >= p_pv + p_wind)), until p_load >= p_pv + p_wind
+  // (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load)), until p_pv + p_wind <= p_load
   wire z_now;
   wire z;  // z_now, once a change has lasted 200 ms
   wire a_now;  // soc > 22 %, until soc <= 20 %

@@ -77,7 +77,7 @@ architecture rtl of pv_wind_battery is
   signal x : boolean := false;  -- x_now, once a change has lasted 200 ms
   signal y_now : boolean := false;  -- p_wind > p_load + 20 W, until p_wind <= p_load
   signal y : boolean := false;  -- y_now, once a change has lasted 200 ms
-  signal z_now : boolean := false;  -- (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_load >= p_pv + p_wind)), until p_load >= p_pv + p_wind
+  signal z_now : boolean := false;  -- (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load)), until p_pv + p_wind <= p_load
   signal z : boolean := false;  -- z_now, once a change has lasted 200 ms
   signal a_now : boolean := false;  -- soc > 22 %, until soc <= 20 %
   signal a : boolean := false;  -- a_now, once a change has lasted 200 ms

@@ -223,25 +223,25 @@ module pv_wind_battery_ideal_monitor (
     // p8, 'switches reach the state's word': the switches always show the state's word
     p8_switches_reach_the_state_s_word: assert (!p8_bad);
     // p9, 'the battery is not discharged at its floor': whenever soc <= 20 %: not s3 or (s1 and (p_pv > p_load)) or
-    // (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_load >= p_pv + p_wind))
+    // (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_pv + p_wind <= p_load))
     p9_the_battery_is_not_discharged_at_its_floor: assert (!p9_bad);
     p9_the_battery_is_not_discharged_at_its_floor_occurs: cover (p9_trigger);
     // p10, 'the battery is not charged at its ceiling': whenever soc > 80 %: not s3 or not ((s1 and (p_pv > p_load))
-    // or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_load >= p_pv + p_wind)))
+    // or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_pv + p_wind <= p_load)))
     p10_the_battery_is_not_charged_at_its_ceiling: assert (!p10_bad);
     p10_the_battery_is_not_charged_at_its_ceiling_occurs: cover (p10_trigger);
-    // p11, 'the grid is used only in deficit': whenever s4: p_load >= p_pv + p_wind
+    // p11, 'the grid is used only in deficit': whenever s4: p_pv + p_wind <= p_load
     p11_the_grid_is_used_only_in_deficit: assert (!p11_bad);
     p11_the_grid_is_used_only_in_deficit_occurs: cover (p11_trigger);
     // p12, 'a deficit is always covered': whenever not ((s1 and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or
-    // (s1 and s2 and not (p_load >= p_pv + p_wind))): (s3 and not (soc <= 20 %)) or s4
+    // (s1 and s2 and not (p_pv + p_wind <= p_load))): (s3 and not (soc <= 20 %)) or s4
     p12_a_deficit_is_always_covered: assert (!p12_bad);
     p12_a_deficit_is_always_covered_occurs: cover (p12_trigger);
     // p13, 'the battery comes before the grid': whenever s4: soc <= 20 %
     p13_the_battery_comes_before_the_grid: assert (!p13_bad);
     p13_the_battery_comes_before_the_grid_occurs: cover (p13_trigger);
-    // p14, 'a surplus charges the battery': whenever not (p_load >= p_pv + p_wind) and not (soc > 80 %): s3 and ((s1
-    // and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_load >= p_pv + p_wind)))
+    // p14, 'a surplus charges the battery': whenever not (p_pv + p_wind <= p_load) and not (soc > 80 %): s3 and ((s1
+    // and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_pv + p_wind <= p_load)))
     p14_a_surplus_charges_the_battery: assert (!p14_bad);
     p14_a_surplus_charges_the_battery_occurs: cover (p14_trigger);
     // p15, 'wind is exported when PV covers the load': whenever p_pv > p_load: s6
@@ -250,7 +250,7 @@ module pv_wind_battery_ideal_monitor (
     // p16, 'PV is exported when only wind covers the load': whenever (p_wind > p_load) and (p_pv <= p_load): s5
     p16_pv_is_exported_when_only_wind_covers_the_load: assert (!p16_bad);
     p16_pv_is_exported_when_only_wind_covers_the_load_occurs: cover (p16_trigger);
-    // p17, 'nothing is exported in deficit': whenever p_load >= p_pv + p_wind: not s5 and not s6
+    // p17, 'nothing is exported in deficit': whenever p_pv + p_wind <= p_load: not s5 and not s6
     p17_nothing_is_exported_in_deficit: assert (!p17_bad);
     p17_nothing_is_exported_in_deficit_occurs: cover (p17_trigger);
   end

@@ -121,7 +121,7 @@ module pv_wind_battery_monitor (
   wire x;  // x_now, once a change has lasted 200 ms
   wire y_now;  // p_wind > p_load + 20 W, until p_wind <= p_load
   wire y;  // y_now, once a change has lasted 200 ms
-  // (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_load >= p_pv + p_wind)), until p_load >= p_pv + p_wind
+  // (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load)), until p_pv + p_wind <= p_load
   wire z_now;
   wire z;  // z_now, once a change has lasted 200 ms
   wire a_now;  // soc > 22 %, until soc <= 20 %
@@ -1388,15 +1388,15 @@ module pv_wind_battery_monitor (
     p18_a_deficit_is_covered_in_time: assert (!p18_bad);
     p18_a_deficit_is_covered_in_time_occurs: cover (p18_trigger);
     // p19, 'the battery is not discharged at its floor': never for more than 200 ms at a stretch: (soc <= 20 %) and
-    // s3 and not ((s1 and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_load >= p_pv +
-    // p_wind)))
+    // s3 and not ((s1 and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_pv + p_wind <=
+    // p_load)))
     p19_the_battery_is_not_discharged_at_its_floor: assert (!p19_bad);
     p19_the_battery_is_not_discharged_at_its_floor_occurs: cover (p19_trigger);
     // p20, 'steady inputs settle': once fresh samples have been steady for 3 s, no state or switch changes
     p20_steady_inputs_settle: assert (!p20_bad);
     p20_steady_inputs_settle_occurs: cover (p20_trigger);
-    // p21, 'the battery is not charged at its ceiling': once fresh samples with (soc > 80 %) and not (p_load >= p_pv
-    // + p_wind) have been steady for 3 s: not s3
+    // p21, 'the battery is not charged at its ceiling': once fresh samples with (soc > 80 %) and not (p_pv + p_wind
+    // <= p_load) have been steady for 3 s: not s3
     p21_the_battery_is_not_charged_at_its_ceiling: assert (!p21_bad);
     p21_the_battery_is_not_charged_at_its_ceiling_occurs: cover (p21_trigger);
     // p22, 'the grid is used only in deficit': once fresh samples with p_pv + p_wind > p_load + 20 W have been
@@ -1419,8 +1419,8 @@ module pv_wind_battery_monitor (
     p26_pv_is_exported_when_only_wind_covers_the_load: assert (!p26_bad);
     p26_pv_is_exported_when_only_wind_covers_the_load_occurs: cover (p26_trigger);
     // p27, 'a source is exported only while the other covers the load': once fresh samples with s5 or s6 have been
-    // steady for 3 s: (s1 and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_load >= p_pv +
-    // p_wind))
+    // steady for 3 s: (s1 and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_pv + p_wind <=
+    // p_load))
     p27_a_source_is_exported_only_while_the_other_covers_the_loa: assert (!p27_bad);
     p27_a_source_is_exported_only_while_the_other_covers_the_loa_occurs: cover (p27_trigger);
     // p28, 'without samples the grid supplies': once not sample has lasted 3.2 s: s1 and s2 and s4

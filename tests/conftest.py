@@ -218,3 +218,31 @@ def random_site():
 @pytest.fixture(scope="session")
 def random_spec():
     return make_random_spec
+
+
+@pytest.fixture(scope="session")
+def two_machines():
+    """A small site with a setting, a counter, a delay and a set point."""
+
+    def make(level=2 * W, role="none"):
+        ems = Controller("pair", tick=10 * ms, dead_time=10 * ms, ordered=True)
+        p = ems.input("p", max=1000 * W, step=1 * W, measures="load_power")
+        limit = ems.setting("limit", level, min=1 * W, max=900 * W, step=1 * W)
+        wait = ems.setting("wait", 20 * ms, min=10 * ms, max=30 * ms, step=10 * ms)
+        out, count = ems.output("out", min=-8 * W, max=7 * W, step=1 * W, role=role), ems.counter("count", max=2)
+        grid, lamp, a, b = (
+            ems.switch("grid", role="grid"),
+            ems.switch("lamp", role="none"),
+            ems.machine("a"),
+            ems.machine("b"),
+        )
+        off, on = a.state("off", []), a.state("on", [grid], sets={out: 1 * W - p / 2})
+        a.transition(off, on, when=(p > limit).held_for(wait), do=count.up())
+        a.transition(on, off, when=p <= limit)
+        dark, lit = b.state("dark", []), b.state("lit", [lamp], final=True)
+        b.transition(dark, lit, when=count == 2)
+        ems.hold_last_sample()
+        ems.invariant("it answers", grid.pin, when=p > limit, after=80 * ms)
+        return spec_of(ems)
+
+    return make

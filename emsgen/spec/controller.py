@@ -15,7 +15,7 @@ from .model import Constraint, Feedback, NamedCondition, RunTimer, Spec, Switch
 from .quantity import TIME, Quantity, as_quantity, common_dimension
 from .source import caller, mistake
 from .states import Shared, StateMachine, region_from
-from .values import Counter, Named, Output, Setting, Stopwatch
+from .values import Counter, Measured, Output, Setting, Stopwatch
 
 MAX_COUNT = 65535
 
@@ -68,7 +68,7 @@ class Controller(StateMachine, Claims, Displayed):
         self, name: str, *, max: Quantity, step: Quantity, min: Quantity | int = 0, measures: str | None = None
     ) -> Measurement:
         """A measurement from `min` to `max` in steps of `step`. `measures` tells a simulation what to feed it."""
-        return self._declared.number(Named, "input", name, (min, max), step, measures=_tag(measures, "measures"))
+        return self._declared.number(Measured, "input", name, (min, max), step, measures=_tag(measures, "measures"))
 
     def setting(
         self, name: str, default: Quantity | int, *, min: Quantity | int, max: Quantity | int, step: Quantity | int
@@ -105,7 +105,9 @@ class Controller(StateMachine, Claims, Displayed):
         """The time of day and of the week. Using it adds the inputs `clock_day` and `clock_minute`."""
         if self._clock is None:
             ends = (DAY, 7), (MINUTE, MINUTES_A_DAY - 1)
-            self._clock = Clock(*(self._declared.number(Named, "input", n, (0, top), 1, measures=n) for n, top in ends))
+            self._clock = Clock(
+                *(self._declared.number(Measured, "input", n, (0, top), 1, measures=n) for n, top in ends)
+            )
             self._declared.used |= {DAY, MINUTE}
         return self._clock
 
@@ -228,6 +230,8 @@ def spec_of(controller: Controller | Spec) -> Spec:
     c, declared, shared = controller, controller._declared, controller._shared
     if not shared.states:
         raise mistake(f"the controller {c._name} has no states", c._source)
+    if not shared.switches:
+        raise mistake(f"the controller {c._name} has no switches", c._source)
     names = [name for name in shared.machines if name or any(not state.region for state in shared.states)]
     if "" not in names and (rule := next((rule for rule in shared.entry_rules if not rule.name), None)):
         raise mistake(f"enter_only_if belongs to a machine, as in {names[0]}.enter_only_if(...)", rule.source)

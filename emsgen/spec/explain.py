@@ -121,7 +121,7 @@ def _wrong_operand(message: str, line: str) -> str | None:
         return "min is Python's function; the unit is called minutes"
     if re.search("'(Condition|Contact|Comparison|Count)'", message):
         return "write it without ()" if "not callable" in message else _ON_CONDITIONS
-    if re.search("'(Measurement|Named|Setting|Counter|Stopwatch|Output)'", message):
+    if re.search("'(Measured|Sum|Setting|Counter|Stopwatch|Output)'", message):
         return _ON_MEASUREMENTS
     if "Quantity" in message:
         if "sequence" in message:

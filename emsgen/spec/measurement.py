@@ -94,7 +94,7 @@ class Measurement:
         terms = {name: self.terms.get(name, 0) + sign * other.terms.get(name, 0) for name in self.terms | other.terms}
         text = f"{self} + {other}" if sign > 0 else f"{self} - {other._bracketed()}"
         offset = self.offset + sign * other.offset
-        return Measurement(terms, offset, self.dimension, text, self.inputs | other.inputs)  # type: ignore[arg-type]
+        return Sum(terms, offset, self.dimension, text, self.inputs | other.inputs)  # type: ignore[arg-type]
 
     def __add__(self, other: Measurement | Quantity) -> Measurement:
         return self._plus(other, 1, "add")
@@ -121,7 +121,7 @@ class Measurement:
     def _times(self, factor: Quantity, text: str) -> Measurement:
         terms = {name: old * factor.value for name, old in self.terms.items()}
         dimension = product(self.dimension, factor.dimension)
-        return Measurement(terms, self.offset * factor.value, dimension, text, self.inputs)
+        return Sum(terms, self.offset * factor.value, dimension, text, self.inputs)
 
     def __gt__(self, other: Measurement | Quantity | int) -> Condition:
         return Comparison(self._plus(other, -1, "compare"), True, f"{self} > {other}")
@@ -179,6 +179,10 @@ class Measurement:
 
     def _bracketed(self) -> str:
         return f"({self})" if " + " in self.text or " - " in self.text else self.text
+
+
+class Sum(Measurement):
+    """No kind of measurement derives from another: Python would then read `soc < limit` as `limit > soc`."""
 
 
 def _constant_factor(value: object) -> Quantity:

@@ -207,7 +207,7 @@ class StateMachine:
 
     def _word(self, word: object) -> str:
         names = [switch.name for switch in self._shared.switches]
-        if not names:
+        if not names and not self._region:
             raise mistake("declare the switches before the states")
         if isinstance(word, str):
             digits = word.replace(" ", "").replace("_", "")

@@ -24,6 +24,10 @@ class Named(Measurement):
         return Quantity(code * self.terms[self.text], self.dimension)
 
 
+class Measured(Named):
+    """An input."""
+
+
 class Setting(Named):
     """A threshold or a time that can be changed on site."""
 

@@ -180,3 +180,11 @@ def test_latching_the_measurements_equals_latching_the_comparisons(prove, genset
     assert "power_gt_900" in logic
     logic = logic.replace("power_gt_900", "(held > 900)").replace("power_gt_499", "(held >= 500)")
     assert prove(genset, head + extra + mark + logic + mark_2 + rest).status == "proved"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "edit", [("count + 2'd1", "count + 2'd2"), ("_timer >= ", "_timer > "), ("? out_value :", "? 4'd0 :")]
+)
+def test_a_wrong_counter_setting_or_set_point_is_found(prove, two_machines, edit):
+    assert prove(lower(two_machines()), edits=[edit]).status == "violated"

@@ -192,7 +192,7 @@ def test_late_overheat_lies_behind_five_minutes():
 @pytest.mark.parametrize(
     ("name", "right", "wrong", "claim"),
     [
-        ("generator", "debounce=CRANK", "debounce=2 * CRANK", "the starter is not burnt out"),
+        ("generator", "held_for(CRANK)", "held_for(2 * CRANK)", "the starter is not burnt out"),
         ("generator", ", dwell=WARM_UP", "", "the engine warms up"),
         ("generator", "dwell=MINIMUM_RUN", "dwell=MINIMUM_RUN - 1 * s", "the minimum run is kept"),
         ("generator", ", dwell=COOL_DOWN + LAG", "", "the engine cools down"),
@@ -206,7 +206,7 @@ def test_late_overheat_lies_behind_five_minutes():
             "when=enable & ~charged,",
             "the main contactor closes only on a charged link",
         ),
-        ("precharge", "debounce=2 * s", "debounce=3 * s", "the resistor is not overheated"),
+        ("precharge", "held_for(2 * s)", "held_for(3 * s)", "the resistor is not overheated"),
         ("precharge", "when=~enable, urgent", "when=~enable & ~main, urgent", "disabling isolates the battery"),
         (
             "precharge",

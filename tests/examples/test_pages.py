@@ -3,6 +3,7 @@
 import re
 
 from emsgen.machine import lower
+from emsgen.project.evidence import account
 from emsgen.prove import prove
 from emsgen.spec import load_spec
 
@@ -21,10 +22,11 @@ def test_the_tutorial_shows_the_real_verdicts(root, tmp_path):
         proof = prove(lower(load_spec(path)))
         shown = re.findall(r"^backup.py:(\d+): violated: (.*)\n(.*)", text, re.M)
         assert shown == [(str(c.source.line), c.name, c.meaning) for c in proof.failures]
+        assert all(account(c).partition("\n")[2].replace("\n\n", "\n") in text for c in proof.failures)
         assert all(proof[name].verdict == "proved" for name in re.findall(r"^proved +(.*)", text, re.M))
         assert re.search(rf"^{proof.verdict.upper()}: \w+ {len(proof.properties)} properties", text, re.M)
         verdicts.append(proof.verdict)
-    assert verdicts == ["pass", "fail", "pass", "fail", "pass"]
+    assert verdicts == ["pass", "fail", "pass", "fail", "pass", "fail"]
 
 
 def test_the_specs_in_the_reference_are_proved(root, tmp_path):

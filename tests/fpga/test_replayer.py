@@ -153,3 +153,12 @@ def test_a_silent_port_fails_and_prints_nothing(heater, warm, capfd):
         os.close(far)
     assert (result.verdict, result.reason) == ("fail", "nothing answers at address 1, 19200 baud, 8E1")
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.slow
+def test_each_machine_and_set_point_is_checked_with_the_settings_of_the_build(replayed, two_machines, tmp_path):
+    spec, samples = two_machines(), [({"p": code}, 0.1) for code in (0, 9, 2, 30)]
+    result = replayed(spec, spec, samples)
+    assert (result.verdict, set(result.states)) == ("pass", {"a.off", "a.on", "b.dark", "b.lit"})
+    (wrong := tmp_path / "pair.v").write_text(verilog_source(lower(spec)).replace("? out_value :", "? ~out_value :"))
+    assert "shows out as" in replayed(spec, spec, samples, verilog=wrong).reason

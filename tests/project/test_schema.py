@@ -32,7 +32,8 @@ from emsgen.units import ms, percent, s
 def controller(low=30 * percent):
     ems = Controller("site", tick=100 * ms, dead_time=100 * ms)
     soc = ems.input("soc", max=100 * percent, step=1 * percent, measures="soc")
-    empty = ems.condition("empty", soc <= low, hysteresis=20 * percent)
+    band = ems.setting("band", 20 * percent, min=10 * percent, max=40 * percent, step=5 * percent)
+    empty = ems.condition("empty", soc <= low, hysteresis=band)
     backup, extra = ems.switches(backup="grid", extra="none")
     ems.state("island", [extra], when=~empty)
     ems.on_stale(after=60 * s, to=ems.state("helped", [backup], when=empty))
@@ -112,7 +113,7 @@ BOUNDS = {"soc_min_pct": 45, "soc_max_pct": 55, "cell_min_v": 2.0, "cell_max_v":
 BOUNDS |= {"max_discharge_a": 1, "max_grid_kwh_per_day": 0.01}
 POWER = {"column": "b", "unit": "kW", "counter": True, "scale": 0.5}
 CHANGES = [
-    *rows("sim check", {}, "controller", spec="other.py", parameters={"low": "40 %"}),
+    *rows("sim check", {}, "controller", spec="other.py", parameters={"low": "40 %"}, settings={"band": "35 %"}),
     *reading("weather", {}, "weather2.csv"),
     *rows("sim", {}, "weather", latitude=45, longitude=5, wind_height_m=2),
     *rows("sim", {}, "weather", temp_air_c=40, wind_speed_m_s=9, columns={"ghi": "Spare (W/m2)"}),

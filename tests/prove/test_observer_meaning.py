@@ -21,7 +21,7 @@ from emsgen.spec.condition import FALSE, TRUE
 
 TICKS, SEEDS = 110, 24
 KINDS = ["invariant", "never", "responds", "reachable", "lasts", "latches", "settles", "no_chatter"]
-KINDS += ["closes_only_if", "moves_apart", "closes_at_most"]
+KINDS += ["closes_only_if", "opens_only_if", "moves_apart", "closes_at_most"]
 
 
 class Frame(NamedTuple):
@@ -234,7 +234,14 @@ class Judge:
         moving = [name for name in moving if name != self.p.claim.value]
         orders = (first for count in range(len(moving) + 1) for first in combinations(moving, count))
         contacts = (now._replace(contacts={name: then.ports[name] for name in first}) for first in orders)
-        return self.closes(t) and not all(value(self.spec, self.p.when, frame) for frame in contacts)
+        if self.p.kind == "closes_only_if":
+            return self.closes(t) and not all(value(self.spec, self.p.when, frame) for frame in contacts)
+        opens = now.ports[self.p.claim.value] and not then.ports[self.p.claim.value] and not self.stopped[t]
+        flags = {fault.name: then.ports[fault.name] for fault in self.spec.faults if not fault.target}
+        both = ((frame, frame._replace(ports=frame.ports | flags)) for frame in contacts)
+        return opens and not all(any(value(self.spec, self.p.when, frame) for frame in pair) for pair in both)
+
+    opens_only_if = closes_only_if
 
     def moves_apart(self, t):
         opening = [fault.name for fault in self.spec.faults if not fault.target]
@@ -283,13 +290,13 @@ def random_property(kind, machine, dice):
     claim, when = formula(leaves if kind == "lasts" else leaves + ports), formula(leaves + ports)
     excusable = kind in ("responds", "lasts", "no_chatter") and dice.random() < 0.5
     unless = formula(leaves + ports) & formula(leaves) if excusable else FALSE
-    if kind.startswith("closes"):
+    if kind.startswith(("closes", "opens")):
         claim = leaves[dice.randrange(len(spec.switches))]
     if kind in ("no_chatter", "moves_apart") or (kind == "settles" and dice.random() < 0.5):
         claim = TRUE
     if kind in ("never", "reachable", "lasts", "no_chatter", "moves_apart", "closes_at_most"):
         when = TRUE
-    span = Span(0) if kind in ("reachable", "closes_only_if") else span
+    span = Span(0) if kind in ("reachable", "closes_only_if", "opens_only_if") else span
     noise = (("u", dice.randint(0, 3)), ("v", dice.randint(0, 3)))
     count = dice.randint(0, 1) + (kind == "closes_at_most")
     return Property(kind, "claim", spec.source, claim, when, unless, span, count, noise)
