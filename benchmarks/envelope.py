@@ -9,7 +9,7 @@ from measure import EMSGEN, call, command, table
 
 from emsgen.controllers import shipped
 from emsgen.envelope import Budget, Goals, Range, modes, prove_weather, sources
-from emsgen.envelope.model import Joined
+from emsgen.envelope.joined import Joined
 from emsgen.machine import lower
 from emsgen.plant import Battery, ChargeController, Grid, Inverter, Plant, WindTurbine
 from emsgen.project.target import load_target

@@ -24,6 +24,7 @@ from .project.outputs import BITSTREAMS, MANIFEST, REPORT, save
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from concurrent.futures import Executor
 
     from . import project
     from .data import Description
@@ -200,8 +201,12 @@ def size(
     rules_only: bool = False,
     time_limit_s: float | None = None,
     out: File | None = None,
+    executor: Executor | None = None,
 ) -> project.SizeResult:
-    """The cheapest design. For a project with an envelope it is also proved for all weather, unless `rules_only`."""
+    """The cheapest design. For a project with an envelope it is also proved for all weather, unless `rules_only`.
+
+    With a grid or a generator it is the cheapest to own, and `executor` may run the designs' years.
+    """
     from .project import sizing
 
     needs = dict(zip(sizing.FLAGS, (peak_w, surge_w, energy_wh, autonomy_h, insolation_kwh_m2, ac_v), strict=True))
@@ -209,8 +214,19 @@ def size(
     _usable(out)
     folder = None if out is None else Path(out)
     result = sizing.size(
-        loaded, needs, catalog=catalog, rules=rules, rules_only=rules_only, time_limit_s=time_limit_s, out=folder
+        loaded,
+        needs,
+        catalog=catalog,
+        rules=rules,
+        rules_only=rules_only,
+        time_limit_s=time_limit_s,
+        out=folder,
+        executor=executor,
     )
+    if result.ownership:
+        from .report.html import render_designs
+
+        result = replace(result, files=result.files | {sizing.PAGE: render_designs(result)})
     return _saved(result, out)
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 
@@ -45,6 +46,17 @@ class InputError(EmsgenError):
 
     def __str__(self) -> str:
         return f"{Source(self.file, self.line)}: {self.cause}" if self.file else self.cause
+
+
+@contextlib.contextmanager
+def within(table: str) -> Iterator[None]:
+    """Put `table` before the key of an `InputError` that has no file yet."""
+    try:
+        yield
+    except InputError as error:
+        if error.file:
+            raise
+        raise InputError(error.cause, key=f"{table}.{error.key}" if error.key else table) from None
 
 
 class UnsafeError(InputError):

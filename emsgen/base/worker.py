@@ -30,6 +30,10 @@ _GRACE_S = 3
 _START = "import sys; sys.path[0] = sys.argv[1]; from emsgen.base.worker import serve; serve()"
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextlib.contextmanager
 def in_subprocess(function: Callable[..., T], *arguments: object) -> Iterator[Callable[[], T]]:
     """Start `function(*arguments)` in another process. The value waits for its result; leaving the block ends it."""

@@ -122,9 +122,11 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
     sub = command(
         "size", "find the cheapest equipment that holds",
         "--peak 342 --surge 342 --energy 3900 --autonomy 48 --insolation 3.8 --ac-voltage 127", "manaus_house1",
-        target="optional",
+        "backup_site", target="optional",
     )  # fmt: skip
-    sub.add_argument("--catalog", metavar="DIR", help="a folder of CSV files (default: the shipped one)")
+    sub.add_argument(
+        "--catalog", metavar="DIR", help="a folder of CSV files, or 'published' (default: the shipped one)"
+    )
     sub.add_argument("--rules", choices=["strict", "published"], help="default: strict")
     sub.add_argument("--peak", dest="peak_w", **valued("W", "the largest sustained load", number))
     sub.add_argument("--surge", dest="surge_w", **valued("W", "the largest load for seconds", number))

@@ -17,6 +17,7 @@ def controller(
     stale_after: Quantity = 3 * s,
     cover_within: Quantity = 200 * ms,
     settle_within: Quantity = 3 * s,
+    power_margin: Quantity = 5 * W,
 ) -> Controller:
     ems = Controller("pv_wind_battery", tick=tick, dead_time=dead_time, dwell=dwell)
 
@@ -25,13 +26,17 @@ def controller(
     p_load = ems.input("p_load", max=65535 * W, step=1 * W, measures="load_power")
     soc = ems.input("soc", max=100 * percent, step=0.1 * percent, measures="soc")
 
-    deficit, floor, ceiling = p_pv + p_wind <= p_load, soc <= soc_floor, soc > soc_ceiling
-    ample = p_pv + p_wind > p_load + power_band
-    x = ems.condition("x", p_pv > p_load + power_band, until=p_pv <= p_load, debounce=debounce)
-    y = ems.condition("y", p_wind > p_load + power_band, until=p_wind <= p_load, debounce=debounce)
+    # A surplus counts only beyond what the sensors' steps can hide, or the battery would drain unseen at its floor.
+    need, floor, ceiling = p_load + power_margin, soc <= soc_floor, soc > soc_ceiling
+    deficit, ample = p_pv + p_wind <= need, p_pv + p_wind > p_load + power_band
+    # Likewise a full battery is used only in a clear deficit, or it would charge unseen.
+    spent = floor | (ceiling & (p_pv + p_wind >= p_load - power_band))
+    ready = (soc > soc_floor + soc_band) & ((soc <= soc_ceiling - soc_band) | (p_pv + p_wind < p_load - 2 * power_band))
+    x = ems.condition("x", p_pv > p_load + power_band, until=p_pv <= need, debounce=debounce)
+    y = ems.condition("y", p_wind > p_load + power_band, until=p_wind <= need, debounce=debounce)
     # At the ceiling z has no band: in st8, a surplus inside the band would charge the battery without end.
     z = ems.condition("z", ample | (ceiling & ~deficit), until=deficit, debounce=debounce)
-    a = ems.condition("a", soc > soc_floor + soc_band, until=floor, debounce=debounce)
+    a = ems.condition("a", ready, until=spent, debounce=debounce)
     b = ems.condition("b", ceiling, hysteresis=soc_band, debounce=debounce)
 
     s1, s2, s3, s4, s5, s6 = ems.switches(s1="pv", s2="wind", s3="battery", s4="grid", s5="pv_export", s6="wind_export")
@@ -54,10 +59,10 @@ def controller(
     ems.state("st7", "111000", when=z & ~x & ~y & ~b, note="both supply and charge")
     st8 = ems.state("st8", "111000", when=~z & a, note="both supply, with the battery")
 
-    surplus = (s1 & (p_pv > p_load)) | (s2 & (p_wind > p_load)) | (s1 & s2 & ~deficit)
+    surplus = (s1 & (p_pv > need)) | (s2 & (p_wind > need)) | (s1 & s2 & ~deficit)
     covered = ems.condition("covered", surplus | (s3 & ~floor) | s4)
-    ems.transition(to=st8, when=~covered & ~floor, urgent=True)
-    ems.transition(to=st6, when=~covered & floor, urgent=True)
+    ems.transition(to=st8, when=~covered & ~spent, urgent=True)
+    ems.transition(to=st6, when=~covered & spent, urgent=True)
     ems.enter_only_if(covered)
     ems.on_stale(after=stale_after, to=st6)
 
@@ -68,10 +73,10 @@ def controller(
     for name, when, to in (
         ("the battery is not charged at its ceiling", ceiling & ~deficit, ~s3),
         ("the grid is used only in deficit", ample, ~s4),
-        ("the battery comes before the grid", soc > soc_floor + soc_band, ~s4),
+        ("the battery comes before the grid", ready, ~s4),
         ("a surplus charges the battery", ample & (soc <= soc_ceiling - soc_band), s3),
         ("wind is exported when PV covers the load", p_pv > p_load + power_band, s6),
-        ("PV is exported when only wind covers the load", (p_wind > p_load + power_band) & (p_pv <= p_load), s5),
+        ("PV is exported when only wind covers the load", (p_wind > p_load + power_band) & (p_pv <= need), s5),
         ("a source is exported only while the other covers the load", s5 | s6, surplus),
     ):
         ems.settles(name, within=settle_within, when=when, to=to)

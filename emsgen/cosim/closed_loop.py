@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..base.verdict import Verdict
+from ..base.worker import cores
 from ..machine import AnyController, machine_of
 from .outcome import Effort, Mismatch, verdict_of
 from .parts import SeamMismatch, joined, parts
@@ -82,17 +82,17 @@ def simulate(
         time_limit_s=time_limit_s,
     )
     whole = waveform or chosen_simulator(hdl, simulator) != "icarus"
-    cases = parts(loop, machine, 1 if whole else min(_cores(), MAX_PARTS))
+    cases = parts(loop, machine, 1 if whole else min(cores(), MAX_PARTS), jumps=hdl is None)
     finished = run(cases, workers=len(cases))
     try:
         outcome = joined(finished.outcomes)
     except SeamMismatch:
-        finished = run(parts(loop, machine, 1))
+        finished = run(parts(loop, machine, 1, jumps=hdl is None))
         outcome = joined(finished.outcomes)
     effort, verdict = outcome.effort if outcome else Effort(), verdict_of(outcome)
     result = None
     if outcome and outcome.value:
-        result = monitor.judged(dataclasses.replace(outcome.value, simulator=finished.simulator))
+        result = monitor.judged(dataclasses.replace(outcome.value, simulator=finished.simulator), scenario.events)
     if verdict == "pass" and effort.rests_trusted and hdl is not None:
         verdict = "unknown"
     if result and result.verdict != "pass":
@@ -104,7 +104,3 @@ def simulate(
     return CosimResult(
         verdict, warnings, finished.simulator, finished.version, result, mismatch, effort, finished.waveform
     )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -9,19 +9,24 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
+import math
 from collections.abc import Generator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..machine import RUNNING, Machine, Values
+from ..machine import RUNNING, High, Machine, Values
 from .job import Case
 from .lockstep import Lockstep, Peek, Script
 from .outcome import Effort, Outcome
 
 if TYPE_CHECKING:
-    from ..loop import ClosedLoop, LoopResult, Reply
+    from ..loop import ClosedLoop, Hold, LoopResult, Reply
 
 WORTH_A_PART = 200_000  # clock cycles
+LONGEST_WAIT = 4096
 _CYCLES_PER_WAKE = 50  # what one exchange with Python costs
+
+
+_Stretch = tuple[dict[str, int], High, int]  # codes, controls and cycles
 
 
 class SeamMismatch(Exception):
@@ -36,18 +41,23 @@ class _Ends(NamedTuple):
     result: LoopResult | None = None
 
 
-def parts(loop: ClosedLoop, machine: Machine, most: int) -> list[Case]:
-    """Up to `most` parts of about equal work, which mostly lies in the waits after each change of state."""
+def parts(loop: ClosedLoop, machine: Machine, most: int, jumps: bool = False) -> list[Case]:
+    """Up to `most` parts of about equal work, which mostly lies in the waits after each change of state.
+
+    With `jumps`, the middle of a long wait is passed by setting the timers, as the regression does it.
+    """
+    jumps &= any(timer.limit > LONGEST_WAIT for timer in machine.system.timers)
     total, seams = int(loop.timeline.ends[-1]), []
-    if most > 1:
+    if most > 1 and not (machine.spec.timers or machine.spec.counters):  # no short lead-in restores those
         starts = _state_changes(loop, machine)
         longest_wait = max((timer.limit for timer in machine.system.timers), default=0)
+        longest_wait = min(longest_wait, LONGEST_WAIT) if jumps else longest_wait
         work = min(total, len(starts) * longest_wait) + (len(starts) + len(loop.timeline.ends)) * _CYCLES_PER_WAKE
         count = min(most, work // WORTH_A_PART, len(starts))
         seams = sorted({starts[len(starts) * n // count] for n in range(1, count)})
     edges = [0, *seams, total]
     return [
-        Case(functools.partial(_script, loop, start, None if end == total else end), end - start, start)
+        Case(functools.partial(_script, loop, start, None if end == total else end, jumps), end - start, start, jumps)
         for start, end in itertools.pairwise(edges)
     ]
 
@@ -89,13 +99,25 @@ def _next(run: Generator[Any, Any, LoopResult], reply: Reply | None) -> tuple[An
         return None, stop.value
 
 
-def _script(loop: ClosedLoop, start: int, end: int | None, lockstep: Lockstep) -> Script:
+def _script(loop: ClosedLoop, start: int, end: int | None, jumps: bool, lockstep: Lockstep) -> Script:
     from ..loop import Reply, SteppedController
 
     machine = lockstep.pinout.machine
     names, switches = [port.name for port in machine.spec.inputs], len(machine.pins)
-    seen_by_plant, high = switches + sum(r.bits for r in machine.states), RUNNING & set(machine.system.controls)
-    lockstep.record = False
+    states, running = switches + sum(r.bits for r in machine.states), RUNNING & set(machine.system.controls)
+    driver, set_point = machine.interface.driver, slice(0)
+    if driver:
+        widths = lockstep.pinout.outputs
+        offset = sum(itertools.takewhile(bool, (widths[name] * (name != driver.pin.name) for name in widths)))
+        set_point = slice(offset, offset + driver.bits)
+
+    def high(hold: Hold) -> High:
+        return running if hold.truth >= 0 else running - {"sample"}
+
+    def seen_by_plant() -> str:
+        return lockstep.shown[set_point] + lockstep.shown[:states]
+
+    lockstep.record, lockstep.longest_wait = False, LONGEST_WAIT if jumps else math.inf
     yield from lockstep.start(reset=True)
     run = loop.run(every_step=True)
     hold, result = _next(run, None)
@@ -105,35 +127,33 @@ def _script(loop: ClosedLoop, start: int, end: int | None, lockstep: Lockstep) -
         controller, past, now = SteppedController(machine), [], 0
         while hold and now < start:
             reply = controller.run(hold)
-            past.append((dict(zip(names, hold.codes, strict=True)), reply.cycles))
+            past.append((dict(zip(names, hold.codes, strict=True)), high(hold), reply.cycles))
             now += reply.cycles
             hold, result = _next(run, reply)
-        for codes, cycles in _lead_in(lockstep, past, controller.values):
-            yield from lockstep.keep(codes, high, cycles)
+        for stretch in _lead_in(lockstep, past, controller.values):
+            yield from lockstep.keep(*stretch)
         lockstep.restart_counts(now)
         first = yield Peek()
 
     with lockstep.until_mismatch():
         while hold and (end is None or lockstep.cycle < end):
             _, cycles, readings = hold
-            codes, before, ran = dict(zip(names, readings, strict=True)), lockstep.shown[:seen_by_plant], 0
-            while ran < cycles and lockstep.shown.startswith(before):
-                ran += yield from lockstep.hold(codes, high, cycles - ran)
+            codes, before, ran = dict(zip(names, readings, strict=True)), seen_by_plant(), 0
+            while ran < cycles and seen_by_plant() == before:
+                ran += yield from lockstep.hold(codes, high(hold), cycles - ran)
             pins = lockstep.shown  # the HDL's own
-            word, state = int(pins[:switches], 2), int(pins[switches:seen_by_plant], 2)
+            word, state = int(pins[set_point] + pins[:switches], 2), int(pins[switches:states], 2)
             hold, result = _next(run, Reply(ran, word, state, at_rest=False))
     return _Ends(first, None if end is None else (yield Peek()), result)
 
 
-def _lead_in(
-    lockstep: Lockstep, past: list[tuple[dict[str, int], int]], values: Values
-) -> list[tuple[dict[str, int], int]]:
+def _lead_in(lockstep: Lockstep, past: list[_Stretch], values: Values) -> list[_Stretch]:
     """A short tail of `past` that leads from reset to `values`."""
     stepper, length = lockstep.stepper, 4
     while length < len(past):
         reached = stepper.initial
-        for codes, cycles in past[-length:]:
-            reached = stepper.run(reached, stepper.truths(codes), cycles).values
+        for codes, high, cycles in past[-length:]:
+            reached = stepper.run(reached, stepper.truths(codes), cycles, high).values
         if reached == values:
             break
         length *= 2

@@ -7,6 +7,7 @@
     align(power, weather) -> Aligned                     watts for each step of the weather
     common_step(weather, *powers) -> Weather             the weather at the finest step among them
     grid_availability(OutageOptions, weather) -> Aligned the share of each step in which the grid is up
+    read_prices(PriceOptions, weather) -> Aligned, ...   the prices of a kWh bought and sold in each step
     read_power_curve(path, unit=None) -> PowerCurve
     describe(path, kind=None, **options) -> Description  what `emsgen data` prints
     weather_csv(step_s=3600, poa=..., load_w=...) -> str a plain weather file that reads back bit for bit
@@ -19,7 +20,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..base.lazy import on_first_use
-from .options import Outage, OutageOptions, PowerOptions, WeatherOptions
+from .options import Outage, OutageOptions, PowerOptions, PriceOptions, WeatherOptions
 from .table import Table, read_table
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from .outages import downtime, grid_availability
     from .plain import weather_csv
     from .power import daily_profile, read_power
+    from .prices import read_prices
     from .series import Aligned, Gap, Power, PowerCurve, Reading, Weather
     from .weather import read_weather
 
@@ -41,6 +43,7 @@ __all__ = [
     "Power",
     "PowerCurve",
     "PowerOptions",
+    "PriceOptions",
     "Reading",
     "Table",
     "Weather",
@@ -53,6 +56,7 @@ __all__ = [
     "grid_availability",
     "read_power",
     "read_power_curve",
+    "read_prices",
     "read_table",
     "read_weather",
     "weather_csv",
@@ -67,6 +71,7 @@ __getattr__ = on_first_use(
     outages=["downtime", "grid_availability"],
     plain=["weather_csv"],
     power=["daily_profile", "read_power"],
+    prices=["read_prices"],
     series=["Aligned", "Gap", "Power", "PowerCurve", "Reading", "Weather"],
     weather=["read_weather"],
 )

@@ -61,6 +61,15 @@ class FileOptions:
 
 
 @dataclass(frozen=True)
+class PriceOptions(FileOptions):
+    """A table of prices by time. `unit` is what a price is for."""
+
+    column: str | None = None
+    export_column: str | None = None
+    unit: Literal["kWh", "MWh", "cents/kWh"] | None = None
+
+
+@dataclass(frozen=True)
 class WeatherOptions(FileOptions):
     """A weather file. The site given here overrides the one in the file."""
 

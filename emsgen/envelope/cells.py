@@ -2,23 +2,50 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ..loop import Harness
-from ..loop.physics import OF_BATTERY, Links, Powers, measure_battery, net_w, offered_w
-from ..loop.physics import measure as true_value
+from ..loop.measures import (
+    OF_BATTERY,
+    OF_CLOCK,
+    OF_LINK,
+    OF_METERS,
+    OF_SCENARIO,
+    OF_SWITCHES,
+    measure_battery,
+    measure_meter,
+    measure_scenario,
+    measure_switched,
+)
+from ..loop.physics import UNLIMITED_W, Links, Powers, net_w, offered_w
+from ..machine.interface import Comparison
 from ..plant import Bank
+from .answering import CHARGED
 from .bounds import Span
 from .modes import Move, Situation
 from .sources import OUTWARD, Box
 
-Form = tuple[float, ...]  # a factor for each span of a box
+Form = tuple[float, ...]  # a factor for each span of a box, and then a constant
 Half = tuple[Form, float]  # form · x >= bound
 
-_UNITS = tuple(tuple(float(n == m) for m in range(4)) for n in range(4))
+_UNITS = tuple(tuple(float(n == m) for m in range(5)) for n in range(4))
+
+
+def _form_of(function: Callable[[Links, Powers], float], links: Links) -> Form:
+    """For a function that is linear in the powers, while the grid is there."""
+    plain = links._replace(added_w=0.0)
+    return (
+        *(function(plain, Powers._make((*unit[:4], 1.0))) for unit in _UNITS),
+        function(links, Powers(0.0, 0.0, 0.0, 0.0, 1.0)),
+    )
+
+
+def _spans(box: Box) -> tuple[Span, ...]:
+    return (*box.spans, (1.0, 1.0))
 
 
 def least(form: Form, spans: Sequence[Span], halves: Sequence[Half] = ()) -> float:
@@ -70,16 +97,15 @@ class Question(NamedTuple):
 
 
 class Splitter:
-    """A circuit is what some switch word connects. A reading is an input, not the battery's, in a circuit."""
+    """A circuit is what some switch word connects. A reading is an input that is linear in a circuit's powers."""
 
-    def __init__(self, harness: Harness, bank: Bank, circuits: Sequence[Links]) -> None:
-        self.harness, self.bank, self.circuits = harness, bank, circuits
+    def __init__(self, harness: Harness, bank: Bank, circuits: Sequence[Links], grid_fails: bool = True) -> None:
+        self.harness, self.bank, self.circuits, self._grid_fails = harness, bank, circuits, grid_fails
         self.bus_v = harness.plant.nominal_v or math.nan
-        self.net_forms = [tuple(net_w(links, *unit) for unit in _UNITS) for links in circuits]
-        comparisons, channels = harness.interface.comparisons, harness.channels
-        used = sorted({n for comparison in comparisons for n, _ in comparison.terms})
-        self._of_battery = [n for n in used if channels[n].measure in OF_BATTERY]
-        forms = [{n: self._form(n, links) for n in used if n not in self._of_battery} for links in circuits]
+        self.net_forms = [_form_of(lambda links, powers: net_w(links, *powers[:4]), links) for links in circuits]
+        comparisons = harness.interface.comparisons
+        self._used = sorted({n for comparison in comparisons for n, _ in comparison.terms})
+        forms = [{n: form for n in self._used if (form := self._form(n, links))} for links in circuits]
         self.readings = list(dict.fromkeys(item for by_input in forms for item in by_input.items()))
         self._forms = forms
         numbers: dict[Question, int] = {}
@@ -90,19 +116,34 @@ class Splitter:
                 question = Question(tuple(factors.get(reading, 0.0) for reading in self.readings), comparison.bound)
                 self.asked[circuit][atom] = numbers.setdefault(question, len(numbers))
         self.questions = list(numbers)
+        self._battery_span = functools.cache(
+            lambda name, soc, offer_w: battery_span(name, bank, self.bus_v, soc, offer_w)
+        )
 
-    def _form(self, n: int, links: Links) -> Form:
-        """These measures are linear in the powers, so the plant's own function gives their factors."""
+    def _form(self, n: int, links: Links) -> Form | None:
+        """The plant's own function gives the factors."""
         name = self.harness.channels[n].measure
         if name is None or name == "grid_present":
-            return (0.0,) * 4
-        return tuple(true_value(name, links, Powers._make((*unit, 0.0)), self.bank, 0.0, self.bus_v) for unit in _UNITS)
+            return (0.0,) * 5
+        if name in OF_SCENARIO:
+            return _form_of(lambda _, powers: measure_scenario(name, powers), links)
+        if name in OF_SWITCHES:
+            return _form_of(functools.partial(measure_switched, name, bus_v=self.bus_v), links)
+        alone = not (self._grid_fails or links.battery or links.generator_w)
+        takes_all = (
+            links.import_w == links.export_w == UNLIMITED_W
+            and links.pv <= links.pv_export
+            and links.wind <= links.wind_export
+        )
+        if name == "grid_power" and alone and takes_all:
+            return _form_of(functools.partial(measure_meter, name, battery_w=0.0), links)
+        return None
 
     def _codes(self, n: int, form: Form, box: Box) -> Span:
         channel = self.harness.channels[n]
         if channel.measure is None or channel.measure == "grid_present":
             return (channel.code(box.grid if channel.measure else channel.constant),) * 2
-        low, high = span_of(form, box.spans)
+        low, high = span_of(form, _spans(box))
         return channel.code(low), channel.code(high)
 
     def whole(self, box: Box) -> Cell:
@@ -123,22 +164,22 @@ class Splitter:
                 ((*answers, answer), (*on_codes, side), (*on_powers, relaxed[answer]))
                 for answers, on_codes, on_powers in parts
                 for answer, side in sides.items()
-                if _meets(side, codes, on_codes) and _meets(relaxed[answer], box.spans, on_powers)
+                if _meets(side, codes, on_codes) and _meets(relaxed[answer], _spans(box), on_powers)
             ]
         for answers, _, on_powers in parts:
-            spans = [span_of(unit, box.spans, on_powers) for unit in _UNITS] if on_powers else box.spans
+            spans = [span_of(unit, _spans(box), on_powers) for unit in _UNITS] if on_powers else box.spans
             inner = tuple((max(a[0], b[0]), min(a[1], b[1])) for a, b in zip(spans, box.spans, strict=True))
             if all(low <= high for low, high in inner):
                 yield self._cell(box._replace(spans=inner), answers, on_powers)
 
     def _on_powers(self, side: Half, codes: Sequence[Span], box: Box) -> Half:
         """What a comparison of codes says of the powers: a code is within half a step of the value, unless it clips."""
-        total, bound = [0.0] * 4, side[1]
+        total, bound = [0.0] * 5, side[1]
         for factor, (n, form), (low, high) in zip(side[0], self.readings, codes, strict=True):
             if not factor:
                 continue
             pin = self.harness.channels[n].pin
-            values = span_of(form, box.spans)
+            values = span_of(form, _spans(box))
             clips = values[0] / pin.step < pin.low - 0.25 if factor > 0 else values[1] / pin.step > pin.high + 0.25
             if clips or low == high:
                 bound -= factor * (high if factor > 0 else low)
@@ -148,7 +189,7 @@ class Splitter:
         return tuple(total), bound
 
     def _cell(self, box: Box, answers: tuple[bool | None, ...], halves: Sequence[Half]) -> Cell:
-        by_form = {form: span_of(form, box.spans, halves) for form in set(self.net_forms)}
+        by_form = {form: span_of(form, _spans(box), halves) for form in set(self.net_forms)}
         nets_w = tuple(by_form[form] for form in self.net_forms)
         offers_w = tuple(
             (offered_w(links, low, box.grid), offered_w(links, high, box.grid))
@@ -158,30 +199,58 @@ class Splitter:
 
     def situation(self, cell: Cell, bands: Sequence[Span]) -> Situation:
         """For each circuit and band of SOC: what the atoms can be, and which way SOC can move."""
-        channels, comparisons = self.harness.channels, self.harness.interface.comparisons
-        battery_codes: dict[tuple[int, Span, Span | None], Span] = {}
-        rows = []
-        for asked, forms, offer_w in zip(self.asked, self._forms, cell.offers_w, strict=True):
+        comparisons, rows = self.harness.interface.comparisons, []
+        for links, asked, forms, offer_w in zip(self.circuits, self.asked, self._forms, cell.offers_w, strict=True):
             known = {atom: cell.answers[n] for atom, n in asked.items() if cell.answers[n] is not None}
             rest = [(atom, comparison) for atom, comparison in enumerate(comparisons) if atom not in known]
-            codes = {n: self._codes(n, forms[n], cell.box) for _, c in rest for n, _ in c.terms if n in forms}
+            reads = {n for _, comparison in rest for n, _ in comparison.terms}
+            codes = {n: self._codes(n, forms[n], cell.box) for n in reads if n in forms}
             row = []
             for band in bands:
-                for n in self._of_battery:
-                    name = channels[n].measure or ""
-                    if (key := (n, band, None if name == "soc" else offer_w)) not in battery_codes:
-                        low, high = battery_span(name, self.bank, self.bus_v, band, offer_w)
-                        battery_codes[key] = channels[n].code(low), channels[n].code(high)
-                    codes[n] = battery_codes[key]
+                values = {n: self._values(n, links, cell.box, band, offer_w) for n in reads if n not in forms}
+                codes |= {n: tuple(map(self.harness.channels[n].code, ends)) for n, ends in values.items()}  # type: ignore[misc]
                 true = sum(1 << atom for atom, answer in known.items() if answer)
                 false = sum(1 << atom for atom, answer in known.items() if not answer)
-                for atom, (terms, bound) in rest:
-                    true |= (sum(factor * codes[n][factor < 0] for n, factor in terms) >= bound) << atom
-                    false |= (sum(factor * codes[n][factor > 0] for n, factor in terms) < bound) << atom
+                for atom, comparison in rest:
+                    low, high = self._total(comparison, codes, values)
+                    true, false = true | (low >= comparison.bound) << atom, false | (high < comparison.bound) << atom
                 several = len(bands) > 1
                 row.append(Move(true, false, several and offer_w[0] < 0, several and offer_w[1] > 0))
             rows.append(tuple(row))
         return tuple(rows)
+
+    def _values(self, n: int, links: Links, box: Box, band: Span, offer_w: Span) -> Span:
+        """The range of an input that is not linear in the powers. The link is taken to be charged."""
+        name = self.harness.channels[n].measure or ""
+        if name in OF_CLOCK:
+            return (1, 7) if name == "clock_day" else box.minutes
+        of_battery = name if name in OF_BATTERY else "battery_voltage" if name in OF_LINK else "battery_power"
+        low, high = self._battery_span(of_battery, band, (0.0, 0.0) if name == "soc" else offer_w)
+        if name in OF_METERS:  # it rises with the loads and with what the battery takes, and falls with the sources
+            pv, wind, load, standby = box.spans
+            low, high = (
+                measure_meter(name, links, Powers(pv[~end], wind[~end], load[end], standby[end], box.grid), taken_w)
+                for end, taken_w in enumerate((low, high))
+            )
+            return low - OUTWARD * abs(low), high + OUTWARD * abs(high)
+        return CHARGED * low if name in OF_LINK else low, high
+
+    def _total(self, comparison: Comparison, codes: dict[int, Span], values: dict[int, Span]) -> Span:
+        """The range of a comparison's sum. The link's voltage and the battery's rise and fall together."""
+        channels, terms = self.harness.channels, comparison.terms
+        low, high = (sum(factor * codes[n][(factor < 0) ^ end] for n, factor in terms) for end in (0, 1))
+        measures = {channels[n].measure: (n, factor) for n, factor in terms}
+        if len(terms) != 2 or measures.keys() != {"link_voltage", "battery_voltage"}:
+            return low, high
+        (link, of_link), (bank, of_bank) = measures["link_voltage"], measures["battery_voltage"]
+        if not all(channels[n].pin.holds(value) for n in (link, bank) for value in values[n]):
+            return low, high
+        sums = [
+            volts * (share * of_link / channels[link].pin.step + of_bank / channels[bank].pin.step)
+            for share, volts in itertools.product((CHARGED, 1.0), values[bank])
+        ]
+        rounding = (abs(of_link) + abs(of_bank)) * (0.5 + 1e-6)
+        return max(low, min(sums) - rounding), min(high, max(sums) + rounding)
 
 
 def _meets(half: Half, spans: Sequence[Span], others: Sequence[Half]) -> bool:

@@ -5,6 +5,7 @@ On purpose, that statement shares no code with the loop or the sweep.
 | --- | --- | --- |
 | cells | powers in an hour's boxes, and the codes that they round to | some cell has their answers, nets and offers |
 | rule | | its offer, cost and level follow from the cells and the machine's deadlines |
+| repaid | | what a round loses is won back in it, and the barrier allows for what is unpaid |
 | step | SOC in the start range, and times in the hour | SOC stays in the step's ranges and within the goals |
 | debt | runs of days that keep to the budgets | none falls short of the allowance by more than the ledger's cap |
 | chain | SOC | reset lies in the first step, each step's end in the next, and for ever the last in the first |
@@ -22,11 +23,13 @@ from ..base.deadline import current_deadline
 from ..base.smt import satisfiable
 from ..loop.physics import Links
 from ..plant.bank import TAPER_STAIRS
+from .barriers import Repaid
 from .bounds import MAX_BUDGET_DAYS, Span
 from .budget import Ledger
 from .cells import Cell
 from .goals import Goals
-from .model import LOW, Hour, Joined, Rule
+from .joined import Joined
+from .model import LOW, Hour, Rule
 from .sweep import Step, Sweep, Use, outage_hours
 
 _MOST_WORK = 100_000_000  # for one query, in Z3's own units, so that the verdict does not depend on the machine
@@ -40,8 +43,10 @@ _MEASURES = {
     "grid_present": "grid",
     "pv_current": "(/ (* {pv} pv) {bus_v})",
     "wind_current": "(/ (* {wind} wind) {bus_v})",
-    "load_current": "(/ (+ (* {load} load) standby) {bus_v})",
+    "load_current": "(/ (+ (* {load} load) standby {added_w}) {bus_v})",
+    "grid_power": "(- (+ (* {load} load) standby {added_w}) (* {pv_export} pv) (* {wind_export} wind))",
 }
+_NET = "(- (+ (* {pv} pv) (* {wind} wind)) (* {load} load) standby {added_w})"
 _POWERS = ("pv", "wind", "load", "standby")
 # By side: the bound's relation, the worse of two values, the better, and how a cost applies.
 _SIDES = ((">=", "least", "most", "-"), ("<=", "most", "least", "+"))
@@ -64,7 +69,7 @@ def rejected(found: Sweep, goals: Goals) -> tuple[int, str | None]:
     queries = list(distinct.values())
     context, preamble = z3.Context(), "\n".join(statement.preamble())
     solver = z3.SimpleSolver(context)
-    solver.set("rlimit", _MOST_WORK, "arith.solver", 2)  # the older arithmetic is quicker on queries this small
+    solver.set("rlimit", _MOST_WORK, "arith.solver", 6)  # the older arithmetic can branch on the codes for minutes
     for first in range(0, len(queries), _QUERIES_AT_ONCE):
         batch = queries[first : first + _QUERIES_AT_ONCE]
         script = preamble + "".join(f"(assert {query.premise})(assert (not {query.claim}))" for query in batch)
@@ -124,8 +129,9 @@ class _Statement:
     def __init__(self, joined: Joined) -> None:
         self.joined, self.bank = joined, joined.bank
         self._codes: dict[tuple[int, str], str] = {}  # by input and the term of its true value
-        self._nets = [f"(- (+ (* {number(k.pv)} pv) (* {number(k.wind)} wind)) (* {number(k.load)} load) standby)"
-                      for k in joined.circuits]  # fmt: skip
+        self._nets = [
+            _NET.format(**{name: number(value) for name, value in k._asdict().items()}) for k in joined.circuits
+        ]
         self._answers = [
             [(question, self._atom(atom, links)) for atom, question in asked.items()]
             for links, asked in zip(joined.circuits, joined.splitter.asked, strict=True)
@@ -138,7 +144,7 @@ class _Statement:
             if channel.measure is None:
                 code = _whole(channel.code(channel.constant))
             else:
-                factors = {"pv": links.pv, "wind": links.wind, "load": links.load, "bus_v": self.joined.plant.nominal_v}
+                factors = links._asdict() | {"bus_v": self.joined.plant.nominal_v}
                 value = _MEASURES[channel.measure].format(**{k: number(v or 0.0) for k, v in factors.items()})
                 raw = self._codes.setdefault((n, value), f"code{len(self._codes)}")
                 code = f"(clip {raw} {_whole(channel.pin.low)} {_whole(channel.pin.high)})"
@@ -154,8 +160,9 @@ class _Statement:
         yield "(define-fun most ((a Real) (b Real)) Real (ite (< a b) b a))"
         yield "(define-fun clip ((c Int) (low Int) (high Int)) Int (ite (< c low) low (ite (> c high) high c)))"
         yield (
-            "(define-fun offer ((net Real) (engine Real) (charges Bool) (mains Real)) Real (ite (and charges "
-            "(> (+ net engine) 0.0)) (+ net engine) (ite (>= net 0.0) net (least 0.0 (+ net engine mains)))))"
+            "(define-fun offer ((net Real) (engine Real) (push Real) (mains Real) (charger Real)) Real (let ((spare "
+            "(most (+ net push) (ite (> charger 0.0) charger (+ net push))))) "
+            "(ite (> spare 0.0) spare (least 0.0 (+ net engine mains)))))"
         )
         yield (
             f"(define-fun rate ((w Real)) Real (* (/ 100.0 {number(battery.bank_wh)}) (ite (> w 0.0) "
@@ -175,13 +182,16 @@ class _Statement:
         for hour, parts in claims.items():
             name = "the barrier" if hour is found.model.always else f"hour {hour.hour}"
             yield Query(f"the rules of {name}", "true", _all(parts))
+        for each in found.repaid:
+            yield Query("what is won back at a barrier", "true", _all(self._repaid(each, found.model.always.cells)))
+        barriers = [*found.barriers, *(each.rule for each in found.repaid)]
         allowed = [
             found.model.assumed,
             (goals.soc_min_pct or 0, 100 if goals.soc_max_pct is None else goals.soc_max_pct),
         ]
         for step in steps:
             within = [_within("soc", span) for span in (step.during, *allowed)]
-            premise = _all([*self._step(step), *map(self._barrier, found.barriers)])
+            premise = _all([*self._step(step), *map(self._barrier, barriers)])
             yield Query(f"a step in hour {step.hour.hour}", premise, _all([*within, _within("end", step.end)]))
         if found.ledger:
             yield Query("the greatest debt", *_debt(found.ledger))
@@ -201,9 +211,43 @@ class _Statement:
         for n, links in enumerate(self.joined.circuits):
             yield from (atom if cell.answers[k] else f"(not {atom})" for k, atom in self._answers[n])
             yield _within(self._nets[n], cell.nets_w[n])
-            engine, mains = number(links.generator_first_w), f"(* {number(links.import_first_w)} grid)"
-            offer = f"(offer {self._nets[n]} {engine} {'true' if links.generator_charges else 'false'} {mains})"
-            yield _within(offer if links.battery else "0.0", cell.offers_w[n])
+            yield _within(self._offer(self._nets[n], links, cell.box.grid), cell.offers_w[n])
+
+    @staticmethod
+    def _offer(net: str, links: Links, grid: float) -> str:
+        engine, bought = number(links.generator_first_w), number(links.import_w * grid)
+        if not links.battery:
+            return "0.0"
+        if links.follows and (links.grid * grid or links.generator_first_w):
+            most = f"(most 0.0 (+ {net} {bought} {number(links.generator_w)}))"
+            least = f"(least 0.0 (- {net} {number(links.export_w * links.grid * grid)}))"
+            return f"(least {most} (most {number(links.set_w)} {least}))"
+        charger = (
+            f"(least {number(links.grid_charge_w)} (+ {net} {engine} {bought}))"
+            if links.grid_charge_w * grid
+            else "0.0"
+        )
+        return (
+            f"(offer {net} {engine} {number(links.generator_push_w)} {number(links.import_first_w * grid)} {charger})"
+        )
+
+    def _repaid(self, found: Repaid, cells: Iterable[Cell]) -> Iterator[str]:
+        rule, per_hour = found.rule, number(self.joined.cycles_per_hour)
+        holds, worse, _, less = _SIDES[rule.side]
+        gained_w = self.bank.power_w(rule.edge_pct, found.offer_w) if rule.side == LOW else found.offer_w
+        for losses in found.losses:
+            worst, spent = "0.0", []
+            for (cycles, offer_w), (sooner, _) in itertools.pairwise([*losses[::-1], (0.0, 0.0)]):
+                worst = f"({worse} {worst} {number(offer_w)})"
+                spent.append(f"(* {number(cycles - sooner)} (rate {worst}))")
+            total = f"(+ 0.0 {' '.join(spent)})"
+            yield f"({holds} (/ (* {found.unpaid + 1}.0 {total}) {per_hour}) ({less} 0.0 {number(rule.cost_pct)}))"
+            if math.isfinite(found.cycles):
+                won = f"(* {number(found.cycles)} (rate {number(gained_w)}))"
+                yield f"({holds} (+ (* {found.unpaid}.0 {total}) {won}) 0.0)"
+        for offer_w in {0.0, *(span[rule.side] for cell in cells for span in cell.offers_w)}:
+            crossed = f"(+ {number(rule.edge_pct)} (/ (rate {number(offer_w)}) {per_hour}))"
+            yield f"({holds} {crossed} {number(rule.level_pct)})"
 
     def _rule(self, hour: Hour, rule: Rule, always: bool) -> str:
         holds, worse, _, less = _SIDES[rule.side]

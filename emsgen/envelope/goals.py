@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 from ..base.errors import InputError
 from ..loop import Limits, LoopResult
+from ..loop.settling import HUNTING
 from ..plant import Plant, checks
+from ..plant.generator import MOST_TRIES
 
 MAX_HOURS = 100_000
 MAX_OUTAGE_H = 24 * 30
 ASSUMPTIONS = "assumptions"  # the goal that every proof has: what the spec assumes is true
+SETTLES = "settles"  # and, where a meter reads after the switches, that the spec's `settles` holds with the plant
 
 
 class Failure(NamedTuple):
@@ -38,6 +41,9 @@ class Goals:
     max_discharge_a: float | None = None
     max_grid_kwh_per_day: float | None = None  # imported from midnight to midnight
     outage_h: float | None = None  # the goals also hold through one outage this long, whenever it starts
+    any_outages: bool = False  # they hold however often the grid fails, and for however long
+    start_tries: int | None = None  # the engine fires on this crank of each start, or sooner; by default the plant's
+    start_up_s: float = 0.0
 
     def __post_init__(self) -> None:
         if self.hours is not None:
@@ -46,6 +52,11 @@ class Goals:
         checks.not_negative(self, "max_grid_kwh_per_day", "tolerated_w")
         checks.between(self, 0, MAX_OUTAGE_H, "outage_h", above=True)
         checks.between(self, 0, 1800, "ride_through_s")
+        if self.any_outages:
+            checks.unused(self, "a proof for any outages", "outage_h", "max_grid_kwh_per_day")
+        if self.start_tries is not None:
+            checks.count(self, "start_tries")
+            checks.between(self, 1, MOST_TRIES, "start_tries")
         self.limits()
         if not self.names:
             raise InputError("there is nothing to prove: set a limit, or always_served = true", key="always_served")
@@ -66,10 +77,15 @@ class Goals:
         self.limits().check_against(plant)
         if plant.grid is None:
             checks.unused(self, "a plant without a grid", "max_grid_kwh_per_day", "outage_h")
+            if self.any_outages:
+                raise InputError("a plant without a grid takes no any_outages", key="any_outages")
+        if plant.generator is None:
+            checks.unused(self, "a plant without a generator", "start_tries")
 
     def first_failure(self, run: LoopResult) -> Failure | None:
         """The first goal that a run under `limits()` misses, on the stepper or on HDL, before any chatter."""
         found = [(c.first_failure_h, c.name) for c in run.checks if c.name in self.names]
         found += [(it.time_h, ASSUMPTIONS) for it in run.watched if it.kind == "assumption"]
+        found += [(it.time_h, SETTLES) for it in run.watched if it.note.startswith(HUNTING)]
         exact = [(at, name) for at, name in found if at is not None and (run.chatter_h is None or at < run.chatter_h)]
         return Failure(int(min(exact)[0]), min(exact)[1]) if exact else None

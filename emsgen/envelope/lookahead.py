@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..loop.clock import LocalClock
 from ..loop.coupling import SEGMENT, Coupling
+from ..loop.events import CALM
 from ..loop.fast import Place, SteppedController, nothing_moves
 from ..loop.physics import Powers, at_bus, net_w
 from ..loop.segments import Log, Position
 from ..plant.pv import Floats
 from .bounds import HOURS, POSSIBLE, Envelope
 from .goals import Goals
-from .model import Joined
+from .joined import Joined
 from .sampled import BROKEN
 from .trace import source_powers
 from .watch import lacking_w, overstressed, unserved_w
@@ -26,6 +28,7 @@ Weather = dict[str, float]
 _SAMPLES = 600
 _HALVINGS = 16
 _LEVELS = 8
+_HUNTING = 8  # changes in an hour that are worth a closer look
 _MOST_CHANGES = 100  # in an hour; the loop then slows the controller down
 
 
@@ -49,7 +52,7 @@ def candidates(joined: Joined, envelope: Envelope, hour: int) -> list[tuple[Weat
         bus, codes = powers(shares), np.zeros((len(shares), len(splitter.readings)))
         for column, (n, form) in enumerate(splitter.readings):
             pin = joined.harness.channels[n].pin
-            codes[:, column] = np.clip(np.floor(bus[:, :4] @ form / pin.step + 0.5), pin.low, pin.high)
+            codes[:, column] = np.clip(np.floor((bus[:, :4] @ form[:4] + form[4]) / pin.step + 0.5), pin.low, pin.high)
         return codes @ factors.T >= bounds
 
     random = np.random.default_rng(hour)
@@ -71,7 +74,7 @@ def candidates(joined: Joined, envelope: Envelope, hour: int) -> list[tuple[Weat
     chosen = list(range(len(ladder)))
     for n, form in itertools.product(range(group.max() + 1), dict.fromkeys(splitter.net_forms)):
         members = np.flatnonzero(group == n)
-        nets_w = bus[members, :4] @ form
+        nets_w = bus[members, :4] @ form[:4]
         chosen += [members[nets_w.argmin()], members[nets_w.argmax()]]
     points = weathers(shares)
     found = {tuple(points[n].tolist()): Powers(*bus[n].tolist()) for n in chosen}
@@ -94,10 +97,12 @@ class Moment(NamedTuple):
 class Lookahead:
     def __init__(self, joined: Joined, goals: Goals) -> None:
         self.joined, self.goals, self.work = joined, goals, 0
-        self._loop = Coupling(joined.harness, 3600 / joined.cycles_per_hour)
-        self._controller = SteppedController(joined.machine, joined.system) if joined.machine else None
+        self._loop = Coupling(joined.loop_harness, 3600 / joined.cycles_per_hour)
+        self._controller = SteppedController(joined.fixed, joined.system) if joined.fixed else None
         self._broken = [place for place, name in enumerate(joined.system.names) if name == BROKEN]
-        self._known = functools.cache(lambda powers: self._loop.sensors.known_truth(Powers(*np.c_[list(powers)]))[0])
+        self._known = functools.cache(
+            lambda powers, minute: self._loop.sensors.known_truth(Powers(*np.c_[list(powers)]), minute)[0]
+        )
         self.start = Moment(self._controller.place if self._controller else None, self._loop.start, 0.0, False, ())
 
     def _run(self, moment: Moment, powers: Powers) -> tuple[Log, bool]:
@@ -105,7 +110,9 @@ class Lookahead:
         controller, broken = self._controller, False
         if controller and moment.controller:
             controller.place = moment.controller
-        interval = (self.joined.cycles_per_hour, self._known(powers), *powers)
+        minute = int(LocalClock(self.joined.start_s // 3600 * 3600).minute_of_week(3600 * len(moment.past)))
+        minute *= bool(self.joined.loop_harness.clock_edges)
+        interval = (self.joined.cycles_per_hour, self._known(powers, minute), *powers, minute, CALM)
         run = self._loop.advance(moment.position, [interval], burst=_MOST_CHANGES)
         try:
             hold = next(run)
@@ -119,16 +126,22 @@ class Lookahead:
     def hour(self, moment: Moment, hour: int, weather: Weather, powers: Powers) -> Moment:
         joined, goals = self.joined, self.goals
         log, alarm = self._run(moment, powers)
-        cycles, words = log.events[0::3], log.events[1::3]
+        cycles, standings = log.standings[0::2], log.standings[1::2]
+        alarm |= (
+            joined.settles_within is not None
+            and log.events[-3] > joined.settles_within
+            and len(log.events) > 3 * _HUNTING
+        )
         grid_wh, dark_s = moment.grid_wh if hour % HOURS else 0.0, 0.0
         start, before = 0.0, moment.position.soc_pct
         for end, soc, _, offer_w in SEGMENT.iter_unpack(log.segments):
             self.work += 1
-            links, hours = log.links[words[bisect_left(cycles, end) - 1]], (end - start) / joined.cycles_per_hour
+            links, hours = standings[bisect_left(cycles, end) - 1].links, (end - start) / joined.cycles_per_hour
             empty = soc <= joined.bank.min_pct
             short_w, import_w = lacking_w(joined, links, net_w(links, *powers[:4]), powers.grid, empty)
             dark = unserved_w(joined, links, weather["load_w"], short_w) > goals.tolerated_w
-            dark_s = dark_s + 3600 * hours if dark else 0.0
+            starting = not moment.past and end * 3600 / joined.cycles_per_hour <= goals.start_up_s
+            dark_s = dark_s + 3600 * hours if dark and not starting else 0.0
             if goals.max_grid_kwh_per_day is not None:
                 grid_wh += import_w * hours
                 alarm |= grid_wh > 1000 * goals.max_grid_kwh_per_day

@@ -5,27 +5,22 @@ from __future__ import annotations
 import itertools
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.deadline import GaveUp, check_time
-from ..loop import Harness, Wiring
-from ..loop.monitor import lag_of
-from ..loop.physics import OF_BATTERY, OF_SCENARIO, Links
-from ..loop.sensors import Sensors
-from ..machine import Interface, Machine, System
-from ..plant import Plant, bank_of
+from ..base.deadline import GaveUp
+from ..machine.bdd import Bdd
 from .bounds import HOURS, Envelope, Span
-from .cells import Cell, Splitter
+from .cells import Cell
 from .goals import Goals
-from .modes import BAND_BITS, Region, Stay, modes_of
-from .sampled import with_assumptions, with_lag
-from .sources import OUTWARD, Box, boxes
-from .timetable import GRID_EITHER, GRID_OFF, GRID_ON, Grids, Timetable
+from .joined import Joined
+from .modes import BAND_BITS, Region, Situation, Stay
+from .sources import OUTWARD, Box
+from .timetable import GRID_EITHER, GRID_OFF, GRID_ON, Grids
 
 LOW, HIGH = 0, 1  # the sides of a span
 SIGN = (1, -1)  # turns an upper bound into a lower one
@@ -39,77 +34,6 @@ class Grain(NamedTuple):
     slabs: int = 1
     band_pct: float = math.inf
     any_mode: bool = False  # start from all that the machine can reach on any plant
-
-
-class Joined:
-    """A controller wired to a plant, from a time on the clock, with a sample at least every `sample_period_s`."""
-
-    def __init__(
-        self,
-        machine: Machine | None,
-        plant: Plant,
-        wiring: Wiring | None,
-        start_s: float = 0.0,
-        sample_period_s: float | None = None,
-    ) -> None:
-        self.machine, self.plant, self.wiring = machine, plant, wiring
-        self.start_s, self.sample_period_s = start_s, sample_period_s
-        lag = lag_of(machine, sample_period_s) if machine else 0
-        self.system = with_assumptions(machine, lag) if machine else System((), (), (), ())
-        interface = machine.interface if machine else Interface()
-        self.harness = Harness(interface.reading(self.system.atoms), plant, wiring)
-        self._timetables: dict[int | None, Timetable] = {}
-        self.bank = bank_of(plant)
-        self.initial_pct = float(self.bank.battery.initial_soc_pct)
-        self.cycles_per_hour = max(1, round(3600 / self.harness.interface.tick_s))
-        feedback = any(channel.measure not in (None, "soc", *OF_SCENARIO) for channel in self.harness.channels)
-        delayed = with_lag(self.system, bool(machine and machine.spec.timed), lag, feedback)
-        self.modes = modes_of(delayed, tuple(pin.name for pin in self.harness.interface.switches))
-        words: dict[Links, list[int]] = {}
-        for word in self.modes.words:
-            words.setdefault(self.harness.links(word), []).append(word)
-        self.circuits = list(words)
-        self.showing = tuple(map(self.modes.circuit, words.values()))
-        self.splitter = Splitter(self.harness, self.bank, self.circuits)
-        self._cells: dict[Box, list[Cell]] = {}
-
-    def timetable(self, hours: int | None) -> Timetable:
-        if hours not in self._timetables:
-            self._timetables[hours] = Timetable(self.plant.grid.outages if self.plant.grid else (), self.start_s, hours)
-        return self._timetables[hours]
-
-    @cached_property
-    def reads_battery(self) -> bool:
-        """Whether some comparison is on the battery, and not on SOC alone. Only then does a finer grain help."""
-        reads = ([self.harness.channels[n].measure for n, _ in c.terms] for c in self.harness.interface.comparisons)
-        return any(names != ["soc"] and not OF_BATTERY.keys().isdisjoint(names) for names in reads)
-
-    @cached_property
-    def soc_edges(self) -> list[float]:
-        """Where a comparison on SOC alone changes."""
-        sensors, edges = Sensors(self.harness, self.bank), [-1.0]
-        while edges[-1] < math.inf:
-            edges.append(sensors.band(edges[-1])[1])
-        return edges[1:-1]
-
-    def cells(self, box: Box, slabs: int) -> Iterator[Cell]:
-        cuts = [np.unique(np.linspace(*span, slabs + 1)).tolist() if _wide(span) else span for span in box.spans]
-        for spans in itertools.product(*map(itertools.pairwise, cuts)):
-            if (part := box._replace(spans=spans)) not in self._cells:
-                check_time()
-                self._cells[part] = list(self.splitter.split(part))
-            yield from self._cells[part]
-
-    def rate_pct_h(self, offer_w: float) -> float:
-        """How fast SOC moves under an offer, the taper and the bank's SOC limits aside."""
-        bank = self.bank
-        if offer_w > 0:
-            return min(offer_w, bank.max_charge_w) * bank.charge_pct_per_wh
-        return max(offer_w, -bank.max_discharge_w) * bank.discharge_pct_per_wh
-
-
-def _wide(span: Span) -> bool:
-    return span[1] - span[0] > 0.05 * span[1]
 
 
 class Rule(NamedTuple):
@@ -157,11 +81,12 @@ class Model:
         self.hours: dict[tuple[int, Grids], Hour] = {}
         anywhere = itertools.product(range(HOURS), (GRID_ON, GRID_OFF, GRID_EITHER) if goals.outage_h else [GRID_ON])
         for hour, grids in sorted({*anywhere, *self.timetable.kinds}):
-            found = tuple(box for grid in grids for box in boxes(joined.plant, envelope, hour, grid))
+            found = tuple(box for grid in grids for box in joined.boxes(envelope, hour, grid))
             cells = tuple(cell for box in found for cell in joined.cells(box, grain.slabs))
             if len(cells) > MAX_CELLS:
                 raise GaveUp(f"the controller's comparisons cut hour {hour} into more than {MAX_CELLS} cells")
             edges = (self.timetable.edges + 2 * bool(goals.outage_h)) * (grids == GRID_EITHER)
+            edges = joined.cycles_per_hour if joined.any_outages and grids == GRID_EITHER else edges
             self.hours[hour, grids] = Hour(hour, found, cells, 1 + int(envelope.changes_per_hour) + edges, edges)
         every_cell = tuple(dict.fromkeys(cell for hour in self.hours.values() for cell in hour.cells))
         self._situations = {cell: frozenset([joined.splitter.situation(cell, self.bands)]) for cell in every_cell}
@@ -173,6 +98,19 @@ class Model:
         self.always = Hour(-1, (), every_cell, 1)
         self._rules: dict[tuple[Hour, int, int, bool], Rule] = {}
 
+    def situations(self, cells: Iterable[Cell]) -> frozenset[Situation]:
+        return frozenset().union(*(self._situations[cell] for cell in cells))
+
+    def started(self, time_s: float) -> Bdd:
+        """The modes that are possible from so long after reset."""
+        joined = self.joined
+        if not time_s:
+            return self.reachable
+        cycles = int(time_s * joined.cycles_per_hour / 3600) - joined.harness.interface.dead_time
+        return joined.modes.remembered(
+            joined.modes.after, self.reachable, joined.modes.relation(joined.showing, self._any_situation), cycles
+        )
+
     def band(self, soc_pct: float) -> int:
         return bisect_right(self.edges, soc_pct)
 
@@ -182,13 +120,15 @@ class Model:
         joined = self.joined
         return [joined.modes.shown(joined.showing, self.reachable, band) for band in range(len(self.bands))]
 
-    def stay(self, cell: Cell | None, region: Region) -> Stay:
-        """In one cell, or else while the weather changes as it likes."""
+    def stay(self, cell: Cell | None, region: Region, modes: Bdd = None) -> Stay:
+        """In one cell, or else while the weather changes as it likes. It starts from `modes`, or from any."""
         situations = self._any_situation if cell is None else self._situations[cell]
-        return self.joined.modes.stay(self.joined.showing, self.reachable, situations, region)
+        return self.joined.modes.stay(
+            self.joined.showing, self.reachable if modes is None else modes, situations, region
+        )
 
-    def returns(self, cell: Cell, bands: int, to: tuple[int, ...]) -> bool:
-        return self.joined.modes.returns(self.joined.showing, self.reachable, self._situations[cell], bands, to)
+    def returns(self, cell: Cell, bands: int, to: tuple[int, ...], modes: Bdd) -> bool:
+        return self.joined.modes.returns(self.joined.showing, modes, self._situations[cell], bands, to)
 
     def breaks_assumption(self, cell: Cell, bands: int) -> bool:
         return self.joined.modes.breaks_assumption(self.joined.showing, self.reachable, self._situations[cell], bands)

@@ -1,7 +1,8 @@
 """What the machine itself can do in a situation, and for how long, as binary decision diagrams.
 
 A mode is the value of every register, for each timer the pair of thresholds that it lies between, and a band of SOC.
-A timer may reach its next threshold in any cycle, and must within the cycles that lie between the two.
+A timer may reach its next threshold in any cycle, and must within the cycles that lie between the two. Where it races
+the equipment, `_in_time` keeps it from running out before it can.
 """
 
 from __future__ import annotations
@@ -9,17 +10,18 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..base.deadline import GaveUp, check_time
 from ..machine import RUNNING, System, ir
 from ..machine.bdd import Bdd, BddManager
-from .sampled import BROKEN, EARLY
+from .sampled import BROKEN
 
 BAND_BITS = 7
 MAX_WORDS = 1024
 _MEMO_SIZE = 20_000
+_FEW_READS = 7  # a register that reads no more is a sample, a delay or a fault, and not part of a machine
 _COSTLY_NODES = 10_000  # in the transition relation: about where a question starts to take a tenth of a second
 
 
@@ -46,16 +48,34 @@ class Stay(NamedTuple):
         return [circuit for circuit, cycles in enumerate(self.deadlines) if cycles == math.inf]
 
 
-class Modes:
-    """The transition relation of a system, with `tick` and `sample` high, `EARLY` free and other controls low."""
+class Threshold(NamedTuple):
+    """One step of a timer, from the threshold before."""
 
-    def __init__(self, system: System, pins: tuple[str, ...]) -> None:
+    ticks: int  # since the timer's restart
+    wait: int  # since the threshold before
+    between: Bdd
+    counting: Bdd  # there, and sure not to restart
+    running: Bdd  # there, and not sure to restart
+    reached: Bdd  # the transition that passes it
+
+
+class Modes:
+    """The transition relation of a system, with `tick` and `sample` high, its own choices free and other controls low.
+
+    `patience` is the longest wait of the equipment in it.
+    """
+
+    def __init__(self, system: System, pins: tuple[str, ...], patience: int = 0) -> None:
         self._d = d = BddManager(self._leaf)
         self._pairs: dict[Any, list[tuple[Bdd, Bdd]]] = {}
         self._atoms: dict[Any, Bdd] = {}
-        self._system = system
+        self._system, self.patience = system, patience
+        several = bool(patience) or sum(bool(register.bits) for register in system.registers) > 1
+        if several:
+            self._order_by_machine()
         self._band = self._state("", BAND_BITS)
-        self._early = d.variable()
+        for name in system.controls:
+            self._leaf(ir.Control(name))
         self._pins = [self._state(name, 1)[0][0] for name in pins]
         self._order({*pins, *(register.name for register in system.registers if register.bits)})
 
@@ -66,18 +86,23 @@ class Modes:
             after = d.of(register.next)
             parts += [new.equiv(bit) for (_, new), bit in zip(pairs, after if register.bits else [after], strict=True)]
             start += [old if register.init >> n & 1 else ~old for n, (old, _) in enumerate(pairs)]
-        self._waits: dict[int, list[tuple[Bdd, Bdd]]] = {}  # by length: (between two thresholds, and not restarting)
+        self.thresholds: list[Threshold] = []
         restarts = {name: d.of(timer.restart) for name, timer in timers.items()}
-        self._every_atom = self._early & d.all(self._leaf(ir.Compare(atom)) for atom in system.atoms)
+        for atom in system.atoms:
+            self._leaf(ir.Compare(atom))
+        self._every_atom = d.all(self._atoms.values())
         for name, restart in restarts.items():
             thresholds = system.thresholds[name]
             pairs, below = self._state(name, len(thresholds)), d.true
             for (old, new), (first, last) in zip(pairs, itertools.pairwise((0, *thresholds)), strict=True):
                 parts.append(restart.ite(~new, old.imp(new) & new.imp(below)))
                 between = below & ~old
-                self._waits.setdefault(last - first, []).append((between, between & ~restart.exists(self._every_atom)))
+                if timers[name].counts is ir.TRUE:  # one that can pause need never run out
+                    stays = (between & ~restart.exists(self._every_atom), between & (~restart).exists(self._every_atom))
+                    self.thresholds.append(Threshold(last, last - first, between, *stays, ~old & new))
                 start.append(~old)
                 below = old
+        self.thresholds.sort(key=lambda threshold: threshold.wait)
         self._step, self._start = d.all(reversed(parts)), d.all(start)
         pairs = [pair for pairs in self._pairs.values() for pair in pairs]
         self._old = d.all(old for old, _ in pairs)
@@ -85,8 +110,24 @@ class Modes:
         self._back = d.renaming([(new.node_var(), old) for old, new in pairs])
         self._memo: dict[Any, Any] = {}
         self.costly = self._step.node_count() > _COSTLY_NODES
-        self._possible = self._closure(self._start, self._step.exists(self._every_atom), d.true)
+        self._possible = self.closure(self._start, self._step.exists(self._every_atom), d.true)
+        if several:
+            self._forget_idle_samples(pins)
+        variables = (self._atoms[atom] for atom in system.atoms)
+        self._heeded = sum(1 << n for n, atom in enumerate(variables) if self._step.exists(atom) != self._step)
         self.words = self._words(self._possible)
+
+    def _forget_idle_samples(self, pins: tuple[str, ...]) -> None:
+        """A sample that changes nothing in any possible mode may be anything: then it no longer ties modes to cells."""
+        step = self._step & self._possible
+        for register in self._system.registers:
+            old, new = self._pairs[register.name][0]
+            sampled = (
+                not register.bits and register.name not in (*pins, BROKEN) and list(ir.every(ir.Compare, register.next))
+            )
+            if sampled and step.exists(old) & self._possible == step:
+                step, self._possible = step.exists(old & new), self._possible.exists(old)
+        self._step = step
 
     def _order(self, outputs: set[str]) -> None:
         """Make the sequencer's variables, and leave the debouncers' for last. Other orders cost several times more."""
@@ -106,6 +147,40 @@ class Modes:
                 self._leaf(register.node)
                 self._d.of(register.next)
 
+    def _order_by_machine(self) -> None:
+        """Each machine's variables together, after the samples and delays that it is the first to read.
+
+        With all pins first, as suits one machine, the relation would be the product of the machines'.
+        """
+        system = self._system
+        roots = {r.name: (r.next,) for r in system.registers} | {timer.name: timer.roots for timer in system.timers}
+        leaves = {name: [node for node in ir.walk(nodes) if not node.args] for name, nodes in roots.items()}
+        reads = {name: list(dict.fromkeys(n for leaf in leaves[name] for n in ir.state_read(leaf))) for name in roots}
+        counters = {r.name for r in system.registers if any(n.args[0] is r.node for n in ir.every(ir.Plus, r.next))}
+        order: list[str] = []
+
+        def with_its_inputs(name: str, above: tuple[str, ...] = ()) -> Iterator[str]:
+            for other in reads[name]:
+                if len(reads[other]) <= _FEW_READS and other not in (*order, *above, name):
+                    yield from with_its_inputs(other, (*above, name))
+            yield name
+
+        for name in (register.name for register in system.registers if len(reads[register.name]) > _FEW_READS):
+            timers = (timer.name for timer in system.timers if timer.name in reads[name])
+            new = [
+                n for n in dict.fromkeys(n for each in (name, *timers) for n in with_its_inputs(each)) if n not in order
+            ]
+            # What only follows a machine, as a counter or a contact does, goes right behind it.
+            at = 1 + max((order.index(other) for other in reads[name] if other in order), default=len(order))
+            at = at if name.startswith("_") or name in counters else len(order)
+            order[at:at] = new
+        widths = {r.name: r.bits or 1 for r in system.registers} | {n: len(t) for n, t in system.thresholds.items()}
+        for name in dict.fromkeys([*order, *roots]):
+            for leaf in leaves[name]:
+                if isinstance(leaf, ir.Control) or (isinstance(leaf, ir.Compare) and len(reads[name]) <= _FEW_READS):
+                    self._leaf(leaf)
+            self._state(name, widths[name])
+
     def _state(self, name: str, bits: int) -> list[tuple[Bdd, Bdd]]:
         """Variables for a value before and after a cycle. Made on first use, which keeps related ones close."""
         if name not in self._pairs:
@@ -114,12 +189,12 @@ class Modes:
 
     def _leaf(self, node: ir.Leaf) -> Bdd | list[Bdd]:
         match node:
-            case ir.Control(name):
-                return self._early if name == EARLY else self._d.true if name in RUNNING else self._d.false
-            case ir.Compare(atom):
-                if atom not in self._atoms:
-                    self._atoms[atom] = self._d.variable()
-                return self._atoms[atom]
+            case ir.Control(name) if not name.startswith("_"):
+                return self._d.true if name in RUNNING else self._d.false
+            case ir.Control(free) | ir.Compare(free):
+                if free not in self._atoms:
+                    self._atoms[free] = self._d.variable()
+                return self._atoms[free]
             case ir.Elapsed(timer, ticks):
                 thresholds = self._system.thresholds[timer]
                 return self._state(timer, len(thresholds))[thresholds.index(ticks)][0]
@@ -127,7 +202,7 @@ class Modes:
                 bits = [old for old, _ in self._state(name, width or 1)]
                 return bits if width else bits[0]
             case ir.Reading() | ir.Reached():
-                raise AssertionError("`with_assumptions` lets no such number through")
+                raise AssertionError("`with_equipment` lets no such number through")
 
     def _words(self, modes: Bdd) -> list[int]:
         found = [(0, modes.exists(self._not_pins))]
@@ -138,22 +213,23 @@ class Modes:
                 raise GaveUp(f"the controller can show more than {MAX_WORDS} switch words")
         return [word for word, _ in found]
 
-    def _image(self, modes: Bdd, relation: Bdd) -> Bdd:
+    def image(self, modes: Bdd, relation: Bdd) -> Bdd:
         check_time()
         return self._d.some(modes, relation, self._old).substitute(self._back)
 
-    def _closure(self, modes: Bdd, relation: Bdd, within: Bdd) -> Bdd:
-        while modes != within and (more := modes | self._image(modes, relation) & within) != modes:
+    def closure(self, modes: Bdd, relation: Bdd, within: Bdd) -> Bdd:
+        while modes != within and (more := modes | self.image(modes, relation) & within) != modes:
             modes = more
         return modes
 
-    def _remembered(self, method: Any, *arguments: Any) -> Any:
+    def remembered(self, method: Any, *arguments: Any) -> Any:
         key = method.__name__, arguments
-        if (found := self._memo.get(key)) is None:
+        if key not in self._memo:
             if len(self._memo) >= _MEMO_SIZE:
                 self._memo.clear()
-            found = self._memo[key] = method(*arguments)
-        return found
+            found = method(*arguments)
+            self._memo[key] = found
+        return self._memo[key]
 
     def circuit(self, words: Iterable[int]) -> Bdd:
         """The modes that show one of these words."""
@@ -170,8 +246,12 @@ class Modes:
         atoms = [self._atoms[atom] for atom in self._system.atoms]
         for band, (true, false, falls, rises) in enumerate(row):
             onward = 1 << band | falls * ((1 << band) - 1) | rises * ((1 << len(row)) - (1 << band))
-            fixed = d.all(a if true >> n & 1 else ~a for n, a in enumerate(atoms) if (true | false) >> n & 1)
-            parts.append(self._remembered(self._bands, 1 << band, 0) & self._remembered(self._bands, onward, 1) & fixed)
+            if self.patience:  # to tie the bands to the contacts would cost ten times as much
+                onward = (1 << len(row)) - 1
+            fixed = d.all(
+                a if true >> n & 1 else ~a for n, a in enumerate(atoms) if ((true | false) & self._heeded) >> n & 1
+            )
+            parts.append(self.remembered(self._bands, 1 << band, 0) & self.remembered(self._bands, onward, 1) & fixed)
         return d.any(parts)
 
     def _relation(self, circuits: tuple[Bdd, ...], situations: frozenset[Situation]) -> Bdd:
@@ -179,38 +259,78 @@ class Modes:
         d = self._d
         rows = [{situation[n] for situation in situations} for n in range(len(circuits))]
         allowed = d.any(
-            shown & d.any(self._remembered(self._allowed, row) for row in options)
+            shown & d.any(self.remembered(self._allowed, row) for row in options)
             for shown, options in zip(circuits, rows, strict=True)
         )
-        return d.some(self._step, allowed, self._every_atom)
+        return self.remembered(self._joined, allowed)
 
-    def _reachable(self, circuits: tuple[Bdd, ...], situations: frozenset[Situation], band: int) -> Bdd:
-        # One relation for all the situations would be far larger than these together.
-        relations = [self._remembered(self._relation, circuits, frozenset([one])) for one in sorted(situations)]
-        modes, before = self._start & self._bands(1 << band, 0), None
+    def _joined(self, allowed: Bdd) -> Bdd:
+        return self._d.some(self._step, allowed, self._every_atom)
+
+    def _reachable(self, relations: tuple[Bdd, ...], band: int) -> Bdd:
+        modes = start = self._start & self._bands(1 << band, 0)
+        before = None
         while before is None or modes != before:
             before = modes
             for relation in relations:
-                modes |= self._image(modes, relation)
+                modes |= self.image(modes, relation)
+        while self.patience:
+            anyhow = modes & self._d.any(relations)
+            if (fewer := self.closure(start, anyhow & self._in_time(modes, anyhow), modes)) == modes:
+                break
+            modes = fewer
         return modes
+
+    def _in_time(self, modes: Bdd, relation: Bdd) -> Bdd:
+        """The transitions that are left, given that a timer passes a threshold only after its whole wait.
+
+        Every run stays within `modes`. One that passes a threshold has just spent the wait with that timer running,
+        so it is in one of the modes that can be left after so long there.
+        """
+        allowed = self._d.true
+        for threshold in self.thresholds:
+            if threshold.wait > 2 and (running := modes & threshold.running).satisfiable():
+                allowed &= threshold.reached.imp(self.after(running, relation, threshold.wait - 1, self.patience))
+        return allowed
+
+    def after(self, modes: Bdd, relation: Bdd, cycles: float, longest: float = math.inf) -> Bdd:
+        """Those of `modes` that a run can be in once it has stayed among them for `cycles` or more."""
+        while True:
+            wait, later = self.later(modes, relation, min(cycles, longest))
+            if not wait or wait > cycles:
+                return modes
+            cycles, modes = cycles - wait, later
+
+    def relation(self, circuits: tuple[Bdd, ...], situations: frozenset[Situation]) -> Bdd:
+        return self.remembered(self._relation, circuits, situations)
+
+    def inside(self, circuits: tuple[Bdd, ...], modes: Bdd, region: Region) -> Bdd:
+        return self.remembered(self._inside, circuits, modes, region)
+
+    def changes(self, modes: Bdd, relation: Bdd, names: Iterable[str]) -> bool:
+        """Whether one of these registers can change in a cycle that starts in one of `modes`."""
+        moves = self._d.any(old ^ new for name in names for old, new in self._pairs[name])
+        return bool((modes & moves & relation).satisfiable())
 
     def reachable(self, circuits: tuple[Bdd, ...], situations: frozenset[Situation], band: int) -> Bdd:
         """Every mode that can follow a reset in `band`, however the situations take turns."""
-        return self._remembered(self._reachable, circuits, situations, band)
+        # Where the situations say much, one relation for all would be far larger than theirs together.
+        groups = [situations] if self.patience else [frozenset([one]) for one in sorted(situations)]
+        return self.remembered(self._reachable, tuple(self.relation(circuits, group) for group in groups), band)
 
     def possible(self, bands: int) -> Bdd:
         """Every mode that any inputs at all can bring, in every band: more modes than `reachable`, but far simpler."""
         return self._possible & self._bands((1 << bands) - 1, 0)
 
     def _inside(self, circuits: tuple[Bdd, ...], modes: Bdd, region: Region) -> Bdd:
-        bands = (self._remembered(self._bands, mask, 0) for mask in region)
+        bands = (self.remembered(self._bands, mask, 0) for mask in region)
         return modes & self._d.any(shown & band for shown, band in zip(circuits, bands, strict=True))
 
     def shown(self, circuits: tuple[Bdd, ...], modes: Bdd, band: int) -> list[int]:
         """The circuits that these modes have in a band."""
-        return self._shown(circuits, modes & self._bands(1 << band, 0), range(len(circuits)))
+        return self.among(circuits, modes & self._bands(1 << band, 0), range(len(circuits)))
 
-    def _shown(self, circuits: Sequence[Bdd], modes: Bdd, among: Iterable[int]) -> list[int]:
+    def among(self, circuits: Sequence[Bdd], modes: Bdd, among: Iterable[int]) -> list[int]:
         words = modes.exists(self._not_pins)
         return [n for n in among if (words & circuits[n]).satisfiable()]
 
@@ -218,8 +338,8 @@ class Modes:
         self, circuits: tuple[Bdd, ...], modes: Bdd, situations: frozenset[Situation], bands: int
     ) -> bool:
         """Whether an assumption can be false in a cycle that starts in one of `modes`, within a mask of bands."""
-        relation = self._remembered(self._relation, circuits, situations)
-        after = self._remembered(self._image, modes & self._bands(bands, 0), relation)
+        relation = self.relation(circuits, situations)
+        after = self.remembered(self.image, modes & self._bands(bands, 0), relation)
         return bool((after & self._leaf(ir.reg(BROKEN))).satisfiable())
 
     def stay(self, circuits: tuple[Bdd, ...], modes: Bdd, situations: frozenset[Situation], region: Region) -> Stay:
@@ -227,62 +347,66 @@ class Modes:
 
         `modes` must be closed under the situations, as those from `reachable` and `possible` are.
         """
-        return self._remembered(self._stay, circuits, modes, situations, region)
+        return self.remembered(self._stay, circuits, modes, situations, region)
 
     def _stay(self, circuits: tuple[Bdd, ...], modes: Bdd, situations: frozenset[Situation], region: Region) -> Stay:
-        modes = self._remembered(self._inside, circuits, modes, region)
+        modes = self.remembered(self._inside, circuits, modes, region)
         deadlines, cycles = [0.0] * len(circuits), 0
-        left = self._shown(circuits, modes, range(len(circuits)))
+        left = self.among(circuits, modes, range(len(circuits)))
         while left:
-            relation = self._remembered(self._relation, circuits, situations)
+            relation = self.relation(circuits, situations)
             if not cycles:
-                resting = self._shown(circuits, modes & self._remembered(self._resting, relation), left)
-            wait, later = self._later(modes, relation) if left != resting else (0, modes)
+                resting = self.among(circuits, modes & self.remembered(self._resting, relation), left)
+            wait, later = self.later(modes, relation) if left != resting else (0, modes)
             cycles, modes = cycles + wait, later
             for circuit in left:
                 deadlines[circuit] = cycles if wait else math.inf
-            left = self._shown(circuits, modes, left) if wait else []
+            left = self.among(circuits, modes, left) if wait else []
         return Stay(tuple(deadlines))
 
     def returns(
         self, circuits: tuple[Bdd, ...], modes: Bdd, situations: frozenset[Situation], bands: int, to: tuple[int, ...]
     ) -> bool:
         """Whether a run that stays in a mask of bands can leave the circuits `to`, and come back, without end."""
-        return self._remembered(self._returns, circuits, modes, situations, bands, to)
+        return self.remembered(self._returns, circuits, modes, situations, bands, to)
 
     def _returns(
         self, circuits: tuple[Bdd, ...], modes: Bdd, situations: frozenset[Situation], bands: int, to: tuple[int, ...]
     ) -> bool:
         """Keep the modes that can come after one more return, and after any wait. If none are left, returns end."""
-        relation, there = self._remembered(self._relation, circuits, situations), self._d.any(circuits[n] for n in to)
+        relation, there = self.remembered(self._relation, circuits, situations), self._d.any(circuits[n] for n in to)
         modes, before = modes & self._bands(bands, 0), None
         while modes.satisfiable() and (before is None or modes != before):
-            before, wait = modes, 1
-            modes = self._closure(self._image(modes & ~there, relation) & there & modes, relation, modes)
-            while wait and modes.satisfiable():
-                wait, modes = self._later(modes, relation)
+            before = modes
+            modes = self.closure(self.image(modes & ~there, relation) & there & modes, relation, modes)
+            modes = self.after(modes, relation, math.inf)
         return bool(modes.satisfiable())
 
     def _resting(self, relation: Bdd) -> Bdd:
         """Modes that can follow themselves with no timer counting. No wait rules these out, so none need be tried."""
-        return relation.substitute(self._back) & self._d.all(~c for timers in self._waits.values() for _, c in timers)
+        return relation.substitute(self._back) & self._d.all(~threshold.counting for threshold in self.thresholds)
 
-    def _later(self, modes: Bdd, relation: Bdd) -> tuple[int, Bdd]:
-        """The shortest wait after which fewer of the modes are possible, and those; 0 if no wait rules any out."""
-        if (later := self._image(modes, relation) & modes) != modes:
+    def later(self, modes: Bdd, relation: Bdd, longest: float = math.inf, stepped: Bdd = None) -> tuple[int, Bdd]:
+        """The shortest wait after which fewer of the modes are possible, and those; 0 if no wait rules any out.
+
+        `stepped` are the modes that are possible after a wait of 1, if that is not just one cycle of `relation`.
+        """
+        if (later := (self.image(modes, relation) if stepped is None else stepped) & modes) != modes:
             return 1, later
-        for wait, timers in sorted(self._waits.items()):
+        for wait, timers in itertools.groupby(self.thresholds, lambda threshold: threshold.wait):
+            if wait > longest:
+                break
             # Within `wait` cycles, each of these timers has a cycle in which it does not just count on.
-            for between, counting in timers:
-                if (modes & counting).satisfiable():
-                    moved = modes & (~between | self._image(modes & ~counting, relation))
-                    later &= self._closure(moved, relation, modes)
+            for timer in timers:
+                if (modes & timer.counting).satisfiable():
+                    moved = modes & (~timer.between | self.image(modes & ~timer.counting, relation))
+                    later &= self.closure(moved, relation, modes)
             if later != modes:
                 return wait, later
         return 0, modes
 
 
 @functools.lru_cache(maxsize=4)
-def modes_of(system: System, pins: tuple[str, ...]) -> Modes:
+def modes_of(system: System, pins: tuple[str, ...], patience: int = 0) -> Modes:
     """Kept, because margins and sizing ask the same of one controller for many plants."""
-    return Modes(system, pins)
+    return Modes(system, pins, patience)

@@ -14,9 +14,9 @@ from ..loop.physics import at_bus, net_w, offered_w
 from ..machine import AnyController, machine_of
 from ..plant import Outage, Plant, PvArray, array_power_w
 from ..plant.pv import Floats
-from .bounds import HOURS, Envelope
+from .bounds import HOURS, Envelope, Span
 from .goals import Goals
-from .model import Joined
+from .joined import Joined
 from .proof import prove_weather
 from .search import WeatherSearch, replayed
 from .sources import Box
@@ -47,6 +47,8 @@ def weather_oracle(
     start_s: float = 0.0,
     sample_period_s: float | None = None,
     outages: tuple[Outage, ...] | None = None,
+    clock_ahead_s: Span = (0.0, 0.0),
+    persist: bool = True,
 ) -> Oracle:
     """For `emsgen.sizing.size`. An outcome's evidence is the `WeatherResult`, without margins.
 
@@ -63,7 +65,14 @@ def weather_oracle(
 
     def prove(plant: Plant) -> Outcome:
         problem = (machine, on_site(plant), envelope, goals, wiring)
-        result = prove_weather(*problem, margins=False, start_s=start_s, sample_period_s=sample_period_s)
+        result = prove_weather(
+            *problem,
+            margins=False,
+            persist=persist,
+            start_s=start_s,
+            sample_period_s=sample_period_s,
+            clock_ahead_s=clock_ahead_s,
+        )
         if result.counterexample:
             return Outcome("violated", _drawn_out(result.counterexample, envelope, goals), result)
         return Outcome("proved" if result.verdict == "pass" else "unknown", None, result)
@@ -71,7 +80,7 @@ def weather_oracle(
     def fails(plant: Plant, trace: Counterexample) -> bool:
         envelope.needed_by(plant)
         goals.check_against(plant)
-        joined = Joined(machine, on_site(plant), wiring, start_s, sample_period_s)
+        joined = Joined(machine, on_site(plant), wiring, start_s, sample_period_s, goals)
         return _surely_drains(joined, goals, trace) or any(
             replayed(joined, goals, p) is not None for p in _starts(trace)
         )

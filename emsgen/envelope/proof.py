@@ -18,7 +18,8 @@ from .bounds import HOURS, Envelope, Range, Span
 from .budget import Ledger, allowances
 from .certify import rejected
 from .goals import MAX_HOURS, Goals
-from .model import Grain, Joined, Model
+from .joined import Joined
+from .model import Grain, Model
 from .result import SocBand, WeatherResult
 from .search import WeatherSearch
 from .sweep import ASSUMED, Stop, Sweep, sweep
@@ -45,17 +46,21 @@ def prove_weather(
     wiring: Wiring | None = None,
     *,
     margins: bool = True,
+    persist: bool = True,
     time_limit_s: float | None = None,
     start_s: float = 0.0,
     sample_period_s: float | None = None,
+    clock_ahead_s: Span = (0.0, 0.0),
 ) -> WeatherResult:
     """Prove the goals and the spec's assumptions for every weather in the envelope, or find one that breaks them.
 
     The run starts from a reset at `start_s` on the clock, and meets the outages of the plant's grid. Samples come at
-    least every `sample_period_s`, or else on every tick.
+    least every `sample_period_s`, or else on every tick. The controller's own clock is ahead by a time within
+    `clock_ahead_s`, as in summer.
 
     With None for the controller, everything is always connected. Without `margins` it is quicker: there is no
-    `extra_load_pct`, and the first failure found is kept even if an earlier one may exist. At `time_limit_s`
+    `extra_load_pct`, and the first failure found is kept even if an earlier one may exist. Without `persist`
+    it makes only its first attempts, and so answers "unknown" sooner and more often. At `time_limit_s`
     (by default 300) it returns what it has, and a margin may then be smaller than it could be.
     """
     machine = None if controller is None else machine_of(controller)
@@ -73,9 +78,11 @@ def prove_weather(
         goals = dataclasses.replace(goals, hours=min(goals.hours + 1, MAX_HOURS))
     with task("Proving for every weather"), Deadline(time_limit_s or TIME_LIMIT_S).in_force():
         try:
-            joined = Joined(machine, plant, wiring, start_s, sample_period_s)
+            joined = Joined(machine, plant, wiring, start_s, sample_period_s, goals, clock_ahead_s)
             blank = dataclasses.replace(blank, warnings=wording.warnings(joined, envelope))
-            return _decide(_Prover(joined, envelope, goals, margins and goals.hours is not None), blank, margins)
+            return _decide(
+                _Prover(joined, envelope, goals, margins and goals.hours is not None), blank, margins, persist
+            )
         except (GaveUp, MemoryError, ArithmeticError) as error:
             return dataclasses.replace(blank, summary=f"not decided: {str(error) or 'the proof ran out of memory'}")
 
@@ -111,12 +118,13 @@ class _Prover:
         return run(model, self.goals, False)
 
     def attempts(self) -> Iterator[tuple[Method, Sweep]]:
-        grains = [Grain(any_mode=True)] * self.joined.modes.costly
+        modes = self.joined.modes
+        grains = [Grain(any_mode=True)] * (modes.costly and not modes.patience)
         grains += GRAINS if self.joined.reads_battery else GRAINS[:1]
         for grain in grains:
             try:
                 yield from self._attempts_at(Method(grain, None, False))
-                for allowance in allowances(self._model(grain, self._widest)):
+                for allowance in () if self.goals.any_outages else allowances(self._model(grain, self._widest)):
                     yield from self._attempts_at(Method(grain, allowance, False))
             except GaveUp as error:
                 if grain == grains[0] or isinstance(error, OutOfTime):
@@ -129,7 +137,7 @@ class _Prover:
             yield (method := method._replace(narrowed=True)), self.attempt(method)
 
 
-def _decide(prover: _Prover, blank: WeatherResult, thorough: bool) -> WeatherResult:
+def _decide(prover: _Prover, blank: WeatherResult, thorough: bool, persist: bool) -> WeatherResult:
     goals, search = prover.goals, WeatherSearch(prover.joined, prover.envelope, prover.goals)
     best: Sweep | None = None
     failure: Counterexample | None = None
@@ -145,10 +153,12 @@ def _decide(prover: _Prover, blank: WeatherResult, thorough: bool) -> WeatherRes
                 best = found
             if failure and (failure.hour <= _stop(best).hour or not thorough):
                 break
+            if not (persist or method.grain.any_mode):
+                break
         assert best is not None
         if failure is None and prover.envelope.budgets:  # the proof may now reach further than that search did
             failure = search.among_extremes(_stop(best))
-        if failure is None or (thorough and failure.hour > _stop(best).hour):
+        if persist and (failure is None or (thorough and failure.hour > _stop(best).hour)):
             failure = search.hour_by_hour(_stop(best), before=failure.hour if failure else None) or failure
     except OutOfTime as error:
         if best is None:
@@ -203,7 +213,11 @@ def _figures(found: Sweep, for_ever: bool) -> dict[str, Any]:
     battery = found.model.joined.plant.battery
     if battery is None:
         return {}
-    rules = (*found.barriers, *(use.rule for step in found.steps for use in step.uses))
+    rules = (
+        *found.barriers,
+        *(each.rule for each in found.repaid),
+        *(use.rule for step in found.steps for use in step.uses),
+    )
     cost_pct = max((rule.cost_pct for rule in rules), default=0.0)
     rows = [[step] for step in found.steps]
     if for_ever:

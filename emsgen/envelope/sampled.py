@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 
-from ..base.deadline import GaveUp
 from ..loop.monitor import breaks
-from ..machine import Machine, Node, System, ir
+from ..machine import Machine, Node, System, ir, lower
 from ..machine.builder import Builder
 from ..machine.watcher import Watcher
+from ..spec import Spec
 
 # A spec's own names begin with a letter.
 BROKEN = "_assumption_broken"  # a register: some assumption was false in the last cycle
-EARLY = "_sample_early"  # a control that may take any value in any cycle
+EARLY = "_sample_early"  # a control whose name starts like this one may take any value in any cycle
+
+
+@functools.lru_cache(maxsize=4)
+def with_fixed_settings(spec: Spec) -> Machine:
+    """Each setting can have only the value that it has, so a time is a plain threshold of its timer."""
+    inputs = (replace(p, min_code=p.default, max_code=p.default) if p in spec.settings else p for p in spec.inputs)  # type: ignore[arg-type]
+    return lower(replace(spec, inputs=tuple(inputs)))
 
 
 def with_assumptions(machine: Machine, lag: int) -> System:
-    watcher, spec = Watcher(machine), machine.spec
-    beyond = [f"the timer {timer.port.name}" for timer in spec.timers] + [
-        f"the set point {p.name}" for p in spec.outputs
-    ]
-    if beyond := beyond + [f"the time {test.setting}, which is a setting" for test in machine.system.set_times]:
-        raise GaveUp(f"this proof cannot model {beyond[0]}")
+    watcher = Watcher(machine)
     if machine.spec.assumptions:
         broken = ir.any_of(breaks(watcher, rule, every_tick_sampled=not lag) for rule in machine.spec.assumptions)
         watcher.b.define(ir.reg(BROKEN), 0, ir.substitute(broken, {ir.Control("sample"): ir.TRUE}))
@@ -58,7 +61,7 @@ def with_lag(system: System, timed: bool, lag: int, feedback: bool) -> System:
     for register in system.registers:
         b.registers[register.name] = replace(register, next=new[register.next])
     for timer in timers:
-        b.timer(timer.name, new[timer.restart])
+        b.timer(timer.name, new[timer.restart], counts=new.get(timer.counts, ir.TRUE))
         if feedback and timer.limit > lag:
             flag = ir.reg(f"_sampled_in_{timer.name}")
             b.define(flag, 0, ~new[timer.restart] & (flag | sample))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,8 +16,8 @@ from ..plant.pv import Floats
 from .bounds import HOURS, POSSIBLE, Envelope
 from .derive import fit
 from .goals import Failure, Goals
+from .joined import Joined
 from .lookahead import Lookahead, Moment, candidates
-from .model import Joined
 from .sources import turbine_speeds
 from .sweep import Stop, outage_hours
 from .timetable import GRID_OFF
@@ -44,7 +44,14 @@ class WeatherSearch:
     def confirmed(self, series: Series, outage: Outage | None = None) -> Counterexample | None:
         """The trace, if the loop fails in it and it lies inside the envelope."""
         trace = Counterexample(
-            0, "", series, self.envelope.wind_height_m, outage, self.table.start_s, self.joined.sample_period_s
+            0,
+            "",
+            series,
+            self.envelope.wind_height_m,
+            outage,
+            self.table.start_s,
+            self.joined.sample_period_s,
+            self.goals.start_tries,
         )
         failure = replayed(self.joined, self.goals, trace)
         if failure is None or not fit(self.envelope, start_s=trace.start_s, **series).inside:  # type: ignore[arg-type]
@@ -63,7 +70,8 @@ class WeatherSearch:
         """The earliest failure in the leanest and the richest weather, with and without an outage."""
         hours, best = self._horizon(stop), None
         first_h = max(0, stop.hour - outage_hours(self.goals) - HOURS) if stop.outage == "after" else stop.hour
-        starts_h = range(first_h, min(first_h + 2 * HOURS, hours)) if self.goals.outage_h else ()
+        starts_h: Sequence[int] = range(first_h, min(first_h + 2 * HOURS, hours)) if self.goals.outage_h else ()
+        starts_h = (0, 12) if self.goals.any_outages else starts_h
         for series in self.extremes(hours, stop.hour // HOURS):
             for start_h in (None, *starts_h):
                 if best and (start_h or 0) > best.hour:
@@ -74,7 +82,7 @@ class WeatherSearch:
                     if best:
                         return best
                     raise
-                outage = None if start_h is None else Outage(start_h, self.goals.outage_h or 0)
+                outage = None if start_h is None else Outage(start_h, self.goals.outage_h or hours)
                 if (found := self.confirmed(series, outage)) and (best is None or found.hour < best.hour):
                     best = found
             if best and best.hour <= stop.hour:
@@ -154,7 +162,7 @@ class WeatherSearch:
                         if (found := self._confirm(after)) and (before is None or found.hour < before):
                             return found
                         false_alarms += 1
-                    place = after.position.word
+                    place = after.position.standing.word
                     if place not in worst or after.badness(sign) > worst[place].badness(sign):
                         worst[place] = after
                     if false_alarms > 10 or lookahead.work > MOST_WORK:

@@ -29,6 +29,7 @@ class Box(NamedTuple):
     spans: tuple[Span, ...]
     grid: float
     load_w: float  # the most that is demanded, before the inverter
+    minutes: Span = (0, 1439)  # of the day, on the controller's clock
 
 
 class PanelBounds(NamedTuple):

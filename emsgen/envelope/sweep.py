@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from ..base.deadline import check_time
+from .barriers import Repaid, repaid_barrier
 from .bounds import HOURS, Span
 from .budget import Ledger
-from .goals import ASSUMPTIONS, Goals
+from .goals import ASSUMPTIONS, SETTLES, Goals
 from .model import HIGH, LOW, SIGN, SLACK_PCT, Hour, Model, Rule
 from .timetable import GRID_EITHER, GRID_OFF, Grids
 from .watch import Watch
@@ -52,6 +53,7 @@ class Sweep:
     steps: list[Step] = field(default_factory=list)
     outages: list[list[Step]] = field(default_factory=list)  # for each step: the hours of an outage that starts in it
     recoveries: list[Step] = field(default_factory=list)  # for each step: the same hour, once an outage is over
+    repaid: list[Repaid] = field(default_factory=list)  # further barriers
     stop: Stop | None = None
     interruption_s: float = 0.0
     grid_kwh_per_day: float = 0.0
@@ -89,9 +91,12 @@ class _Sweeper:
         self.bank, self.watch = model.joined.bank, Watch(model, goals)
         self.found = Sweep(model, [], ledger)
         self.limits = [self.bank.min_pct, self.bank.max_pct]
-        self._sides = (LOW, HIGH) if upper else (LOW,)
+        # A grid that may go at any time leaves nothing to say hour by hour.
+        self._sides = () if goals.any_outages else (LOW, HIGH) if upper else (LOW,)
         for side in self._sides:
             self._find_barrier(side)
+        for side in (LOW, HIGH) if goals.hours is None or goals.any_outages else ():
+            self._find_repaid_barrier(side)
         self._steps: dict[tuple[Hour, Span], Step] = {}
         self._returns: dict[int, Span] = {}  # by hour: SOC at its start, where an outage has only just ended
         self._grid_wh: dict[int, float] = {}  # by hour: the most that is imported, before, in or after an outage
@@ -109,6 +114,24 @@ class _Sweeper:
             if level > sign * self.limits[side]:
                 self.limits[side] = sign * level
                 self.found.barriers.append(rule)
+
+    def _find_repaid_barrier(self, side: int) -> None:
+        """The first, from the outside in, that keeps SOC within its goal and off the bank's lower limit."""
+        model, sign = self.model, SIGN[side]
+        goal = (self.goals.soc_min_pct or self.bank.min_pct, self.goals.soc_max_pct)[side]
+        for band in list(range(len(model.bands)))[::sign][:-1]:
+            if goal is None or sign * self.limits[side] > sign * goal:
+                break
+            if side in self._sides and any(
+                sign * model.rule(hour, side, band).offer_w < 0 for hour in model.hours.values()
+            ):
+                break  # found far sooner than below
+            if (found := repaid_barrier(model, side, band)) is None:
+                break
+            level = min(sign * model.joined.initial_pct, sign * found.rule.level_pct) - found.rule.cost_pct - SLACK_PCT
+            if level > sign * self.limits[side]:
+                self.limits[side] = sign * level
+                self.found.repaid.append(found)
 
     def run(self) -> Sweep:
         found, goals, table = self.found, self.goals, self.model.timetable
@@ -199,6 +222,8 @@ class _Sweeper:
             return ASSUMED
         if self.watch.breaks_assumption(step.hour, step.during):
             return ASSUMPTIONS
+        if self.watch.hunts(step.hour, step.during):
+            return SETTLES
         if goals.always_served:
             interruption_s = self.watch.interruption_s(step.hour, step.during)
             if not interruption_s <= goals.ride_through_s or self.watch.gaps_repeat(step.hour, step.during):

@@ -22,12 +22,15 @@ class Timetable:
     daily, is then taken to be possible on any day.
     """
 
-    def __init__(self, outages: tuple[Outage, ...], start_s: float, hours: int | None) -> None:
+    def __init__(
+        self, outages: tuple[Outage, ...], start_s: float, hours: int | None, any_outages: bool = False
+    ) -> None:
+        self.any_outages = any_outages
         self.start_s, self.first = int(start_s // 3600 * 3600), int(start_s // 3600 % HOURS)
         late_h = start_s % 3600 / 3600
         self.partial = late_h > 0
         self.outages = tuple(Outage(o.start_h + late_h, o.hours, o.every_h) for o in outages)
-        one_off_h = max([self.partial, *(o.start_h + o.hours for o in self.outages)])
+        one_off_h = max([self.partial, *(o.start_h + o.hours for o in self.outages if not any_outages)])
         if hours is None and one_off_h > MAX_HOURS:
             raise GaveUp(f"an outage ends after hour {MAX_HOURS:,}")
         self.repeats_from = math.ceil((self.first + math.ceil(one_off_h)) / HOURS) * HOURS - self.first
@@ -42,6 +45,8 @@ class Timetable:
         return (self.first + hour) % HOURS
 
     def grids(self, hour: int) -> Grids:
+        if self.any_outages:
+            return GRID_EITHER
         return self._grids[hour] if hour < self._listed else self._daily[self.of_day(hour)]
 
     @property

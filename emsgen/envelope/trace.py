@@ -49,13 +49,18 @@ class Counterexample:
     outage: Outage | None = None  # a weather file has no column for this
     start_s: int = 0  # on the clock, in seconds since 1970
     sample_period_s: float | None = None  # give it to `simulate`, if it is set
+    start_tries: int | None = None  # the engine fires only on this crank of each start
 
     @property
     def hours(self) -> int:
         return len(self.series["load_w"])
 
     def plant(self, plant: Plant) -> Plant:
-        """The plant with this trace's outage, if any, beside its scheduled ones."""
+        """The plant with this trace's outage, if any, beside its scheduled ones, and with its engine."""
+        if plant.generator and self.start_tries:
+            plant = dataclasses.replace(
+                plant, generator=dataclasses.replace(plant.generator, start_tries=self.start_tries)
+            )
         if plant.grid is None or self.outage is None:
             return plant
         outages = (*plant.grid.outages, self.outage)

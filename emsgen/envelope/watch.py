@@ -9,29 +9,33 @@ from collections.abc import Iterator
 
 from ..loop.physics import Links, Powers, flows, offered_w
 from ..loop.service import MOST_GAPS_AN_HOUR
+from ..machine.bdd import Bdd
 from .bounds import Span
 from .cells import Cell, battery_span
 from .goals import Goals
-from .model import HIGH, LOW, Hour, Joined, Model, lost
+from .joined import Joined
+from .model import HIGH, LOW, Hour, Model, lost
+from .modes import Situation
 from .sources import OUTWARD
 
 
 @functools.lru_cache(maxsize=50_000)
 def _lacking(links: Links, net_w: float, grid: float, max_discharge_w: float) -> tuple[float, float]:
-    battery_w = max(min(offered_w(links, net_w, grid), 0.0), -max_discharge_w)
-    flow = flows(links, Powers(0.0, 0.0, 0.0, -net_w, grid), battery_w)
-    return float(flow.short_w), float(flow.import_w)
+    battery_w = max(offered_w(links, net_w, grid), -max_discharge_w)
+    bus = Powers(max(net_w, 0.0), 0.0, 0.0, max(-net_w, 0.0), grid)
+    flow = flows(links._replace(pv=1.0, added_w=0.0), bus, battery_w, min, max)
+    return flow.short_w, flow.import_w
 
 
 def lacking_w(joined: Joined, links: Links, net_w: float, grid: float, empty: bool) -> tuple[float, float]:
-    """The power that nothing covers, and that from the grid. Neither rises with the net power."""
-    return _lacking(links, net_w, grid, 0.0 if empty else joined.bank.max_discharge_w) if net_w < 0 else (0.0, 0.0)
+    """The power that nothing covers, and the most that comes from the grid. Neither rises with the net power."""
+    return _lacking(links, net_w, grid, 0.0 if empty else joined.bank.max_discharge_w)
 
 
 def unserved_w(joined: Joined, links: Links, load_w: float, short_w: float) -> float:
     inverter = joined.plant.inverter
     connected_w = min(load_w, inverter.rated_w or math.inf) * links.load
-    return load_w * links.owed - connected_w + short_w * inverter.efficiency
+    return load_w * links.owed - connected_w + short_w * (1.0 if links.added_w else inverter.efficiency)
 
 
 def overstressed(joined: Joined, goals: Goals, soc: Span, offer_w: Span) -> Iterator[str]:
@@ -62,7 +66,18 @@ class Watch:
         self._dark_s = functools.cache(self._dark_within_s)
         self._repeats = functools.cache(self._repeat_within)
         self._breaks = functools.cache(self._breaks_within)
+        self._hunts = functools.cache(self._hunts_in)
         self._grid_wh = functools.cache(self._grid_within_wh)
+
+    @functools.cached_property
+    def _started(self) -> Bdd:
+        return self._model.started(self._goals.start_up_s)
+
+    @functools.cached_property
+    def _possible(self) -> list[int]:
+        """The circuits that can show once the load is owed."""
+        joined = self._model.joined
+        return joined.modes.among(joined.showing, self._started, range(len(joined.circuits)))
 
     def _place(self, soc: Span) -> tuple[int, int, bool]:
         return self._model.band(soc[0]), self._model.band(soc[1]), soc[0] <= self._model.joined.bank.min_pct
@@ -83,15 +98,13 @@ class Watch:
 
     def _repeat_within(self, hour: Hour, first: int, last: int) -> bool:
         """Gaps that come only as SOC goes to and fro across a wide band are rare enough. All others count."""
-        circuits = range(len(self._model.joined.circuits))
-
         for cell in hour.cells:
-            dark = tuple(circuit for circuit in circuits if self._is_dark(cell, circuit, False))
-            if dark and self._model.returns(cell, (2 << last) - (1 << first), dark):
+            dark = tuple(circuit for circuit in self._possible if self._is_dark(cell, circuit, False))
+            if dark:
                 inner = range(first + 1, last)
                 wide = [band for band in inner if self._round_trip_h(cell, band) >= 1 / MOST_GAPS_AN_HOUR]
                 parts = itertools.pairwise([first, *wide, last])
-                if any(self._model.returns(cell, (2 << high) - (1 << low), dark) for low, high in parts):
+                if any(self._model.returns(cell, (2 << high) - (1 << low), dark, self._started) for low, high in parts):
                     return True
         return False
 
@@ -112,6 +125,21 @@ class Watch:
 
     def _breaks_within(self, hour: Hour, first: int, last: int) -> bool:
         return any(self._model.breaks_assumption(cell, (2 << last) - (1 << first)) for cell in hour.cells)
+
+    def hunts(self, hour: Hour, soc: Span) -> bool:
+        """Whether, in steady weather and one band of SOC, it may go on switching for longer than the spec claims."""
+        if self._model.joined.settles_within is None:
+            return False
+        first, last, _ = self._place(soc)
+        return any(
+            self._hunts(self._model.situations([cell]), band) for cell in hour.cells for band in range(first, last + 1)
+        )
+
+    def _hunts_in(self, situations: frozenset[Situation], band: int) -> bool:
+        joined = self._model.joined
+        modes, relation = joined.modes, joined.modes.relation(joined.showing, situations)
+        inside = modes.inside(joined.showing, self._model.reachable, (1 << band,) * len(joined.circuits))
+        return modes.changes(modes.after(inside, relation, joined.settles_within or 0), relation, joined.outputs)
 
     def grid_wh(self, hour: Hour, soc: Span) -> float:
         first, _, empty = self._place(soc)
@@ -134,10 +162,12 @@ class Watch:
         cycles = 0.0
         for cell in hour.cells:
             dark = tuple(
-                bands if self._is_dark(cell, n, False) else int(empty and self._is_dark(cell, n, True))
+                (bands if self._is_dark(cell, n, False) else int(empty and self._is_dark(cell, n, True)))
+                if n in self._possible
+                else 0
                 for n in range(len(model.joined.circuits))
             )
-            cycles = max(cycles, *model.stay(cell, dark).deadlines)
+            cycles = max(cycles, *model.stay(cell, dark, self._started).deadlines)
             if cycles == math.inf:
                 break
         return cycles * 3600 / model.joined.cycles_per_hour

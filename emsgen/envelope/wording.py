@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 
 from ..base.verdict import Assumption
+from ..base.wording import count
 from ..loop import Wiring
+from ..loop.measures import AFTER_THE_SWITCHES
+from ..loop.monitor import settling_claims
 from ..machine import Machine
 from ..machine.interface import UNTIMED_TICK_S
-from ..plant import Plant
+from ..plant import Contacts, Plant
 from .bounds import Envelope
-from .goals import ASSUMPTIONS, Goals
-from .model import Joined
+from .goals import ASSUMPTIONS, SETTLES, Goals
+from .joined import Joined
 from .result import WeatherResult
 from .sweep import Stop
 from .trace import Counterexample
@@ -29,6 +32,8 @@ _GOALS = {
 
 
 def _goal(goals: Goals, name: str, machine: Machine | None = None) -> str:
+    if name == SETTLES and machine:
+        return f"'{settling_claims(machine.spec)[0].name}', with the plant in the loop,"
     if name != ASSUMPTIONS:
         return f"'{_GOALS[name].format(getattr(goals, name))}'"
     names = [f"'{rule.name}'" for rule in machine.spec.assumptions] if machine else []
@@ -42,12 +47,15 @@ def proved(result: WeatherResult, joined: Joined) -> str:
     outages = ["the site's own outages"] * own + (
         [f"an outage of {goals.outage_h or 0:g} h at any time"] if goals.outage_h else []
     )
+    outages = ["any outages"] if goals.any_outages else outages
     text += f", through {' and '.join(outages)}" if outages else ""
+    text += f", if the engine fires within {count(goals.start_tries, 'crank')}" if goals.start_tries else ""
     text += ": " + ", ".join(_GOALS[name].format(getattr(goals, name)) for name in goals.names)
     if goals.always_served and wiring and wiring.may_shed:  # the last of the goals
         text += f" (but for {', '.join(wiring.may_shed)}, which may be shed)"
     if joined.machine and joined.machine.spec.assumptions:
         text += ", and what the spec assumes is true"
+    text += ", and it settles in steady weather" * (joined.settles_within is not None)
     if result.lowest_soc_pct:
         text += f"; SOC is never under {math.floor(result.lowest_soc_pct * 100) / 100:g} %"
     return text + (f"; still proved with {result.extra_load_pct:g} % more load" if result.extra_load_pct else "")
@@ -59,6 +67,8 @@ def failed(goals: Goals, failure: Counterexample, proved_hours: int, machine: Ma
         text += f", with a sample each {1000 * failure.sample_period_s:g} ms"
     if failure.outage:
         text += f", with an outage from hour {failure.outage.start_h:g}"
+    if (failure.start_tries or 1) > 1:
+        text += f", with an engine that fires only on crank {failure.start_tries}"
     return text + (f"; no weather fails before hour {proved_hours}" if proved_hours else "")
 
 
@@ -90,9 +100,16 @@ def assumptions(
             f"Any {'day brings' if b.days == 1 else f'{b.days} days running bring'} at least {b.kwh_m2:g} kWh/m²."
             for b in envelope.budgets
         ),
-        "The plant is its model: no ageing, self-discharge, surge or failed part. Contacts move with their pins, "
-        "except that an interruption may end a dead time late.",
+        "The plant is its model: no ageing, self-discharge, surge or failed part, and none of the project's events. "
+        + (
+            "Contacts lag as the plant says."
+            if plant.contacts != Contacts()
+            else "Contacts move with their pins, except that an interruption may end a dead time late."
+        ),
     ]
+    if plant.generator:
+        tries = count(goals.start_tries or plant.generator.start_tries, "crank")
+        lines.append(f"The engine fires within {tries}, never stalls, and never runs out of fuel.")
     sampling = []
     if machine is not None:
         lines.append("Sensors round to the nearest step, without noise. `trip` stays low.")
@@ -108,12 +125,14 @@ def assumptions(
             f"Served means never more than {goals.tolerated_w:g} W short for longer than {goals.ride_through_s:g} s. "
             "Shorter gaps do not keep coming in steady weather, but their energy is not bounded."
         )
+        lines += [f"The load is owed only from {goals.start_up_s:g} s after reset."] * bool(goals.start_up_s)
         if wiring and wiring.may_shed:
             lines.append(f"The load behind {', '.join(wiring.may_shed)} may be shed at any time.")
     if plant.grid is not None:
         outages = ["in the site's own outages"] if plant.grid.outages else []
         outages += [f"once, for {goals.outage_h:g} h, at any time"] if goals.outage_h else []
-        lines.append(f"The grid fails only {' and '.join(outages)}." if outages else "The grid is always present.")
+        said = f"The grid fails only {' and '.join(outages)}." if outages else "The grid is always present."
+        lines.append("The grid may fail and return at any times." if goals.any_outages else said)
     if plant.pv is not None and plant.pv.model == "five_parameter":
         lines.append("The five-parameter model is monotone in the way that the explicit one is (tested, not proved).")
     return (*map(Assumption, lines), *sampling)
@@ -121,6 +140,11 @@ def assumptions(
 
 def warnings(joined: Joined, envelope: Envelope) -> tuple[str, ...]:
     found = list(joined.harness.warnings)
+    if joined.machine and joined.settles_within is None and joined.measures & AFTER_THE_SWITCHES:
+        about = (
+            "with the plant in the loop is watched in simulation, but not proved: it reads the battery, which drifts"
+        )
+        found += [f"'{claim.name}' {about}" for claim in settling_claims(joined.machine.spec)]
     if envelope.budgets and "irradiance_w_m2" not in envelope.needed_by(joined.plant):
         found.append("the budgets are not used: this plant has no array that is modelled from irradiance")
     return tuple(found)

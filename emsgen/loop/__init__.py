@@ -6,16 +6,18 @@
 - `simulate` runs the stepper. To run another controller, such as HDL in a simulator, drive `ClosedLoop.run`;
   `SteppedController(machine).run(hold)` gives the reply that it must match.
 - `physics` holds the plant at one instant as pure functions, `emsgen.plant.Bank` the battery over time, and
-  `Harness` maps a switch word to `physics.Links` and a measurement to an input code. The loop uses nothing else.
+  `Harness` maps a switch word to `physics.Links` and a measurement to an input code.
+- `equipment` holds what answers the switches in its own time, and `events` what fails on the way.
 - `Wiring` and `Limits` map onto tables of the project file. An `InputError` about one has a `key` within that table.
 """
 
 from . import physics
 from .coupling import Hold, Reply
 from .engine import ClosedLoop
+from .events import Event
 from .fast import SteppedController, simulate
+from .measures import MEASURES
 from .monitor import Monitor
-from .physics import MEASURES
 from .result import Check, Energy, ForHours, Limits, LoopResult, Watched
 from .scenario import Scenario
 from .trace import SwitchEvent, Trace
@@ -27,6 +29,7 @@ __all__ = [
     "Check",
     "ClosedLoop",
     "Energy",
+    "Event",
     "ForHours",
     "Harness",
     "Hold",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +12,15 @@ from numpy.typing import NDArray
 
 from ..plant import Bank
 from . import service
-from .physics import ROUNDING, Links, Powers, flows, unserved_w
+from .coupling import Coupling
+from .physics import ROUNDING, flows, unserved_w
 from .result import Check, Energy, ForHours, Limits, LoopResult
 from .scenario import Timeline
 from .segments import Floats, Log, Segments
-from .sensors import Sensors
+from .sensors import Instant, Sensors, along
+from .settling import unrest
 from .trace import Trace
+from .wear import battery_wear, generator_use
 from .wiring import Harness
 
 _START_UP_H = 1 / 3600  # every switch is open for a moment after reset
@@ -39,9 +42,10 @@ def _judged(harness: Harness, bank: Bank, run: Segments, power_w: dict[str, Floa
         found.append(run.check("max_unserved_pct", limits.unserved_cap_pct, np.append(0, spent_pct[:-1]), spent_pct))
     tolerated_w = limits.tolerance_w(float(load_w.max()))
     dark = unserved > tolerated_w
-    starts, ends = service.dark_spans(dark, run)
-    gaps = service.with_slow_contacts(starts, ends, harness, bank, run, tolerated_w)
-    served = service.served(*gaps, run, limits.ride_through_s)
+    spans = service.dark_spans(dark, run)
+    starts, ends = service.after(*spans, run, limits.start_up_s)
+    gaps = service.with_slow_contacts(*spans, harness, bank, run, tolerated_w)
+    served = service.served(*service.after(*gaps, run, limits.start_up_s), run, limits.ride_through_s)
     if limits.needs_service:
         found.append(served)
     if limits.max_grid_kwh_per_day is not None:
@@ -58,27 +62,21 @@ def _judged(harness: Harness, bank: Bank, run: Segments, power_w: dict[str, Floa
 
 
 def account(
-    harness: Harness,
-    timeline: Timeline,
-    bank: Bank,
-    sensors: Sensors,
-    limits: Limits,
-    goals: ForHours | None,
-    log: Log,
-    simulator: str,
+    coupling: Coupling, timeline: Timeline, limits: Limits, goals: ForHours | None, log: Log, simulator: str
 ) -> LoopResult:
+    harness, bank, sensors = coupling.harness, coupling.bank, coupling.sensors
     plant, interface = harness.plant, harness.interface
     run = Segments(timeline, bank, log)
     power_w: dict[str, Floats] = defaultdict(lambda: np.empty(len(run.ends)))
-    for block, links, bus in run.blocks():
-        for name, values in _powers_w(harness, run, block, links, bus).items():
+    for block, at in run.blocks():
+        for name, values in _powers_w(harness, run, block, at).items():
             power_w[name][block] = values
     energy_kwh = {name: float((values * run.hours).sum()) / 1000 for name, values in power_w.items()}
     stored_kwh = float(run.soc_end[-1] - run.soc_start[0]) / 100 * bank.battery.bank_wh / 1000
 
     error = _imbalance(power_w, run, bank)
     checks, extremes, dark, longest_gap_s, served = _judged(harness, bank, run, power_w, limits)
-    found = [run.check("energy_balance", ROUNDING, error, error), *checks]
+    found = [run.check("energy_balance", ROUNDING, error, error), *checks, *_contact_lag(harness)]
     if goals:
         scope = "a goal" + (f", for the first {goals.hours:,} h" if goals.hours else "")
         early = _judged(harness, bank, run.first_hours(goals.hours), power_w, goals.limits)
@@ -89,6 +87,8 @@ def account(
     if saturation:
         found += _misread(sensors, run)
     warnings = [*harness.warnings, *saturation]
+    if plant.generator and not plant.generator.has_fuel_curve and plant.generator.fuel_price is not None:
+        warnings.append("the generator has no fuel_l_per_kwh or idle_l_per_h, so a usual diesel's fuel curve is taken")
     if (over := timeline.load_w > (plant.inverter.rated_w or math.inf)).any():
         warnings.append(
             f"the load reaches {timeline.load_w.max():.6g} W, and is above the inverter's {plant.inverter.rated_w:g} W "
@@ -133,8 +133,19 @@ def account(
         chatter_h=chatter_h,
         state_hours=state_hours,
         switch_operations={name: int(np.count_nonzero(np.diff(on[run.event_outputs]))) for name, on in closed.items()},
-        trace=_trace(harness, run, power_w, log),
+        trace=_trace(coupling, run, power_w, log),
+        generator=generator_use(harness, run, power_w["generator"]),
+        battery=battery_wear(plant.battery, energy_kwh, float(run.hours.sum())),
     )
+
+
+def _contact_lag(harness: Harness) -> Iterator[Check]:
+    """Every proof takes it that a contact has arrived one dead time after its pin moved."""
+    contacts, interface = harness.plant.contacts, harness.interface
+    if lag_s := max(contacts.close_s, contacts.open_s):
+        dead_s = round(interface.dead_time * interface.tick_s, 9)
+        note = "the contacts are slower than the controller's dead time, on which its proofs rest" * (lag_s > dead_s)
+        yield Check("contact_lag", "fail" if note else "pass", dead_s, lag_s, 0.0 if note else None, note)
 
 
 def _whole(number: float) -> float:
@@ -156,9 +167,10 @@ def _shedding_warnings(harness: Harness, run: Segments, dark: NDArray[np.bool_])
 
 def _saturation_warnings(sensors: Sensors, run: Segments) -> Iterator[str]:
     hours, worst = [0.0] * len(sensors.channels), [0.0] * len(sensors.channels)
-    for block, links, bus in run.blocks():
-        for n, channel in enumerate(sensors.channels):
-            true = sensors.true_codes(channel, links, bus, run.soc_start[block], run.offer_w[block])
+    ranged = [(n, channel) for n, channel in enumerate(sensors.channels) if channel.measure and channel.pin.unit]
+    for block, at in run.blocks():
+        for n, channel in ranged:
+            true = sensors.true_codes(channel, at)
             beyond = true - np.clip(true, channel.pin.low, channel.pin.high)
             hours[n] += float(run.hours[block][beyond != 0].sum())
             worst[n] = max(worst[n], beyond.min(), beyond.max(), key=abs)
@@ -173,9 +185,7 @@ def _saturation_warnings(sensors: Sensors, run: Segments) -> Iterator[str]:
 
 def _misread(sensors: Sensors, run: Segments) -> list[Check]:
     """A failure if saturation ever turns a comparison: what is proved of the codes is then false of the plant."""
-    wrong = np.concatenate(
-        [sensors.misread(links, bus, run.soc_start[block], run.offer_w[block]) for block, links, bus in run.blocks()]
-    )
+    wrong = np.concatenate([sensors.misread(at) for _, at in run.blocks()])
     if not wrong.any():
         return []
     note = "an input is outside its range, and so the controller gets a comparison wrong; widen that input's range"
@@ -197,14 +207,15 @@ def _daily_import(import_w: Floats, run: Segments, limit_kwh: float) -> Check:
     return Check("max_grid_kwh_per_day", "fail", limit_kwh, float(days_kwh.max()), float(first_h))
 
 
-def _powers_w(harness: Harness, run: Segments, block: slice, links: Links, bus: Powers) -> dict[str, Floats]:
+def _powers_w(harness: Harness, run: Segments, block: slice, at: Instant) -> dict[str, Floats]:
     """The power behind each field of `Energy`."""
     plant, timeline, interval, battery_w = harness.plant, run.timeline, run.interval[block], run.battery_w[block]
+    links, bus = at.links, at.powers
     flow = flows(links, bus, battery_w)
     pv_w, wind_w, load_w = timeline.pv_w[interval], np.maximum(timeline.wind_w[interval], 0), timeline.load_w[interval]
 
     standby_short_w = np.minimum(flow.short_w, bus.standby_w)
-    served_bus_w = bus.load_w * links.load - (flow.short_w - standby_short_w)
+    served_bus_w = bus.load_w * links.load - np.maximum(flow.short_w - standby_short_w - links.added_w, 0)
     served_w = served_bus_w * plant.inverter.efficiency
 
     in_w, out_w = np.maximum(battery_w, 0), np.maximum(-battery_w, 0)
@@ -215,7 +226,7 @@ def _powers_w(harness: Harness, run: Segments, block: slice, links: Links, bus: 
     return {
         "pv": pv_w,
         "wind": wind_w,
-        "load": load_w,
+        "load": load_w + links.added_w,
         "unserved": unserved_w(plant, links, bus, load_w, flow.short_w),
         "shed": load_w * (1 - links.owed),
         "grid_import": flow.import_w,
@@ -248,24 +259,22 @@ def _battery_ranges(harness: Harness, bank: Bank, run: Segments) -> dict[str, tu
         return {}
     ranges = dict.fromkeys(("soc_min_pct", "soc_max_pct"), (run.soc_start, run.soc_end))
 
-    def along(function: Callable[[float, float], float], socs: Floats) -> Floats:
-        return np.fromiter(map(function, socs.data, run.offer_w.data), float, len(socs))
-
     if battery.cell:
         # Just short of a SOC limit, where the current still flows.
         inside = np.nextafter(run.soc_end, run.soc_start)
         ranges |= dict.fromkeys(
-            ("cell_min_v", "cell_max_v"), (along(bank.cell_v, run.soc_start), along(bank.cell_v, inside))
+            ("cell_min_v", "cell_max_v"),
+            (along(bank.cell_v, bank, run.soc_start, run.offer_w), along(bank.cell_v, bank, inside, run.offer_w)),
         )
     if bus_v is not None:
-        current_a = (along(bank.power_w, run.soc_start) if bank.taper_w else run.battery_w) / bus_v
+        current_a = (along(bank.power_w, bank, run.soc_start, run.offer_w) if bank.taper_w else run.battery_w) / bus_v
         ranges["max_charge_a"] = (np.maximum(current_a, 0),) * 2
         ranges["max_discharge_a"] = (np.maximum(-current_a, 0),) * 2
     return ranges
 
 
-def _trace(harness: Harness, run: Segments, power_w: dict[str, Floats], log: Log) -> Trace:
-    timeline = run.timeline
+def _trace(coupling: Coupling, run: Segments, power_w: dict[str, Floats], log: Log) -> Trace:
+    harness, interface, timeline = coupling.harness, coupling.harness.interface, run.timeline
     steps = int(run.ends[-1]) // timeline.cycles_per_step
     step_h = timeline.step_s / 3600
     lasts = np.searchsorted(run.ends, np.arange(1, steps + 1) * timeline.cycles_per_step)
@@ -274,9 +283,28 @@ def _trace(harness: Harness, run: Segments, power_w: dict[str, Floats], log: Log
     columns |= {f"{name}_w": np.add.reduceat(values * run.hours, firsts) / step_h for name, values in power_w.items()}
     if harness.plant.battery is not None:
         columns["soc_pct"] = run.soc_end[lasts]
-    outputs = tuple(
-        (harness.interface.word_text(word), harness.interface.state_name(state)) for word, state in run.outputs
+    if interface.driver:
+        columns["set_point_w"] = np.add.reduceat(run.links.set_w[run.standing] * run.hours, firsts) / step_h
+    shown = [(interface.word_text(word), interface.state_name(state)) for word, state in run.outputs]
+    numbers = {output: n for n, output in enumerate(dict.fromkeys(shown))}
+    event_outputs = np.array([numbers[output] for output in shown], np.intp)[run.event_outputs]
+    changes = np.diff(event_outputs, prepend=-1) != 0  # a set point alone makes no event
+    first_seen = run.move_cycles[np.unique(run.moves, return_index=True)[1]].tolist()
+    contacts: dict[str, int] = {}
+    for standing, cycle in zip(run.standings, first_seen, strict=True):
+        contacts.setdefault(interface.word_text(standing.gear.contacts.closed), cycle)
+    metered = (np.append(0, np.cumsum(power_w[name] * run.hours)) / 1000 for name in ("grid_import", "grid_export"))
+    return Trace(
+        columns=columns,
+        cycle_s=timeline.cycle_s,
+        cycles_per_step=timeline.cycles_per_step,
+        outputs=tuple(numbers),
+        event_cycles=run.event_cycles[changes],
+        event_outputs=event_outputs[changes],
+        reading_cycles=run.reading_cycles,
+        readings=log.readings[1::2],
+        exact_cycles=run.exact_cycles,
+        contacts=contacts,
+        unrest=unrest(coupling, run, log, run.event_cycles[changes]),
+        meter=(np.append(0, run.hours_at(run.ends)), *metered) if harness.plant.grid else None,
     )
-    events = (outputs, run.event_cycles, run.event_outputs)
-    readings = (run.reading_cycles, log.readings[1::2], run.exact_cycles)
-    return Trace(columns, timeline.cycle_s, timeline.cycles_per_step, *events, *readings)

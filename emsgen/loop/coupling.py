@@ -8,16 +8,18 @@ from typing import NamedTuple
 
 from ..plant import bank_of
 from ..plant.bank import STAIR_PCT
-from .physics import Links, Powers, net_w, offered_w
+from .equipment import Equipment
+from .events import CALM, Scene
+from .physics import Powers, net_w, offer_of, offered_w
 from .segments import Log, Position
-from .sensors import Sensors
+from .sensors import Instant, Sensors
 from .wiring import Harness
 
 
 class Hold(NamedTuple):
     """From the loop to the controller: hold the inputs for up to `cycles`."""
 
-    truth: int  # bit n is the machine's atom n on `codes`
+    truth: int  # of the machine's atoms on `codes`, as `Interface` lays it out; `~truth` while no samples come
     cycles: int
     codes: tuple[int, ...]
 
@@ -39,8 +41,8 @@ CHATTER_GAP_S = 60.0
 
 SEGMENT = struct.Struct("4d")
 
-# (last cycle, `Sensors.known_truth`, and the fields of `Powers`), over which the weather and the load stand still.
-Interval = tuple[int, int, float, float, float, float, float]
+# (last cycle, `Sensors.known_truth`, the fields of `Powers`, the minute of the week, the events in force)
+Interval = tuple[int, int, float, float, float, float, float, int, Scene]
 
 
 class Coupling:
@@ -48,12 +50,11 @@ class Coupling:
 
     def __init__(self, harness: Harness, cycle_s: float, sample_lag: int = 0, changes_per_hour: float = 0) -> None:
         self.harness, self.bank = harness, bank_of(harness.plant)
-        self.sensors = Sensors(harness, self.bank)
-        interface = harness.interface
-        self.start = Position(interface.reset_word, interface.reset_state, float(self.bank.battery.initial_soc_pct))
-        self._cycle_h, self._sample_lag, self._changes_per_hour = cycle_s / 3600, sample_lag, changes_per_hour
+        self.sensors, self.equipment = Sensors(harness, self.bank), Equipment(harness, cycle_s)
+        state, soc = harness.interface.reset_state, float(self.bank.battery.initial_soc_pct)
+        self.start = Position(self.equipment.start, state, soc)
+        self._cycle_h, self.sample_lag, self._changes_per_hour = cycle_s / 3600, sample_lag, changes_per_hour
         self._gap = max(1, round(CHATTER_GAP_S / cycle_s))
-        self._links: dict[int, Links] = {}
         self._segments = bytearray()
 
     @property
@@ -66,44 +67,66 @@ class Coupling:
     ) -> Generator[Hold, Reply, Log]:
         """Cycles count from `start`. `ClosedLoop.run` describes the exchange."""
         # One function and local names, because this runs for every step and every change of a year.
-        bank, sensors = self.bank, self.sensors
+        bank, sensors, equipment = self.bank, self.sensors, self.equipment
         power_w, soc_after, any_live, tapers = bank.power_w, bank.soc_after, sensors.any_live, bool(bank.taper_w)
-        measures = every_step or any_live or sensors.any_switched
+        varies = every_step or sensors.any_switched or sensors.live_reads_weather
         empty, full, cycle_h = bank.min_pct, bank.max_pct, self._cycle_h
         # What a taper leaves over is shared out between limits, so its mean would not do where it has somewhere to go.
         by_stair = tapers and (self.harness.plant.grid or self.harness.plant.generator)
-        (word, state, soc), links_of = start, self._links
-        links = links_of.get(word) or links_of.setdefault(word, self.harness.links(word))
+        standing, state, soc = start
+        word, links, moved_at, due = standing.word, standing.links, 0, standing.left
         segments = self._segments = bytearray()
-        events, pack = [0, word, state], SEGMENT.pack
+        events, standings, pack = [0, word, state], [0, standing], SEGMENT.pack
         low, high, band_truth = sensors.band(soc)
-        now, resting_on, chatter_cycle, chatter_cycles = 0, -1, None, 0
+        equipment_truth, idle_at = sensors.equipment_truth(links), None
+        now, resting_on, chatter_cycle, chatter_cycles = 0, None, None, 0
         credit, credited_to, credit_per_cycle = float(burst), 0, self._changes_per_hour * cycle_h
         codes: tuple[int, ...] = ()
         readings: list[int] = []
-        read, sampled_at, lag = -1, 0, self._sample_lag
+        read, sampled_at, lag = -1, 0, self.sample_lag
+        in_force, held, silent, live = CALM, dict[str, float](), False, 0
 
-        for end, known, pv, wind, load, standby, grid in intervals:
+        for end, known, pv, wind, load, standby, grid, minute, scene in intervals:
+            if scene is not CALM or in_force is not CALM:
+                if scene is not in_force:
+                    standing = equipment.in_scene(standing, now - moved_at, scene, in_force)
+                    links, moved_at, due = standing.links, now, now + standing.left
+                    standings += now, standing
+                    powers = Powers(pv, wind, load, standby, grid)
+                    held = self._held(scene, sensors, Instant(links, powers, soc, offer_of(links, powers), minute))
+                    sensors = Sensors(self.harness, bank, held) if held else self.sensors
+                    any_live, varies = (
+                        sensors.any_live,
+                        every_step or sensors.any_switched or sensors.live_reads_weather,
+                    )
+                    low, high, band_truth = sensors.band(soc)
+                    equipment_truth, idle_at = sensors.equipment_truth(links), None
+                    in_force, silent = scene, bool(scene.of_kind("silent"))
+                known &= sensors.known_mask
             changes = least = 0
             while True:
                 offer = offered_w(links, net_w(links, pv, wind, load, standby), grid)
-                truth = known | band_truth
-                if measures:
-                    powers = Powers(pv, wind, load, standby, grid)
-                    if sensors.any_switched:
-                        truth |= sensors.switched_truth(links, powers)
-                    if any_live:
-                        truth |= (live := sensors.live_truth(links, powers, soc, offer))
-
-                # How long nothing changes for the controller or the battery, and the SOC by then.
-                cycles, after = end - now, soc
                 power = offer and power_w(soc, offer)
+                truth = known | band_truth | equipment_truth
+                if varies or (any_live and (power or soc != idle_at)):
+                    at = Instant(links, Powers(pv, wind, load, standby, grid), soc, offer, minute)
+                    if sensors.any_switched:
+                        truth |= sensors.switched_truth(at)
+                    if any_live:
+                        live, idle_at = sensors.live_truth(at), None if power else soc
+                if any_live:
+                    truth |= live
+                if silent:
+                    truth = read if read < 0 else ~read
+
+                # How long nothing changes for the controller, the equipment or the battery, and the SOC by then.
+                cycles, after = end - now if end < due else int(due) - now, soc
                 if power:
-                    after = soc_after(soc, offer, cycles * cycle_h)
+                    after = soc_after(soc, offer, (foreseen := cycles) * cycle_h)
                     if not (low <= after < high and empty < after < full):
                         cycles = min(cycles, self._cycles_to_edge(soc, power, low, high))
                     if any_live:
-                        cycles = self._cycles_while(live, links, powers, soc, offer, cycles)
+                        cycles = self._cycles_while(live, sensors, at, cycles)
 
                 awaits_sample = False
                 if truth != read:
@@ -119,12 +142,12 @@ class Coupling:
                 new_word = word
                 if truth != resting_on or every_step:
                     if every_step and not awaits_sample:
-                        codes = sensors.codes(links, powers, soc, offer)
+                        codes = sensors.codes(at)
                     taken, new_word, new_state, at_rest = yield Hold(truth, cycles, codes)
                     if not 0 < taken <= cycles:
                         raise ValueError(f"the controller ran {taken} cycles of a hold of {cycles}")
                     cycles = taken
-                    resting_on = truth if at_rest else -1
+                    resting_on = truth if at_rest else None
                     if new_word != word or new_state != state:
                         state = new_state
                         events += (now + (cycles if cycles > least else least), new_word, state)
@@ -133,7 +156,7 @@ class Coupling:
                 now += cycles
 
                 if power:
-                    if now != end or changes:
+                    if cycles != foreseen:
                         after = soc_after(soc, offer, cycles * cycle_h)
                     if by_stair and power > 0:
                         segments += self._stairs(now - cycles, now, soc, offer)
@@ -145,14 +168,19 @@ class Coupling:
                         low, high, band_truth = sensors.band(soc)
                 if cycles:
                     segments += pack(now, soc, power, offer)
-                if new_word != word:
+                by_itself = now >= due and new_word == word
+                if by_itself or new_word != word:
                     word = new_word
-                    links = links_of.get(word) or links_of.setdefault(word, self.harness.links(word))
+                    standing = standing.leads.get(word) or equipment.after(standing, word, now - moved_at)
+                    links, moved_at, due, idle_at = standing.links, now, now + standing.left, None
+                    standings += now, standing
+                    if sensors.any_of_equipment:
+                        equipment_truth = sensors.equipment_truth(links)
                 if now >= end:
                     break
 
-                if awaits_sample and now == sampled_at:
-                    continue  # this change has been counted
+                if (by_itself or (awaits_sample and now == sampled_at)) and not least:
+                    continue  # this is no doing of the controller's, or has been counted
                 changes += 1
                 if changes > CHANGES_PER_STEP and not least:
                     credit = min(burst, credit + (now - credited_to) * credit_per_cycle) - 1
@@ -163,7 +191,20 @@ class Coupling:
                         chatter_cycles += end - now
                 if least:
                     least = min(least, end - now)
-        return Log(segments, events, readings, links_of, chatter_cycle, chatter_cycles, Position(word, state, soc))
+        if readings[:1] != [0]:
+            readings[:0] = 0, -1
+        last = Position(equipment.after(standing, word, now - moved_at), state, soc)
+        return Log(segments, events, standings, readings, chatter_cycle, chatter_cycles, last)
+
+    @staticmethod
+    def _held(scene: Scene, sensors: Sensors, at: Instant) -> dict[str, float]:
+        """The value of each input that events hold. A later event overrules an earlier one."""
+        held: dict[str, float] = {}
+        for event in scene.events:
+            held |= {name: float(value) for name, value in event.inputs.items()}
+            for channel in (channel for channel in sensors.channels if channel.pin.name == event.input):
+                held[channel.pin.name] = channel.code(sensors.value(channel, at)) * channel.pin.step
+        return held
 
     def _cycles_to_edge(self, soc: float, power: float, low: float, high: float) -> int:
         """Cycles until SOC has left its band, or is within a cycle of the bank's limit.
@@ -181,15 +222,16 @@ class Coupling:
             return 2**53
         return max(1, int(min((edge - soc) / pct_per_cycle + 1, (limit - soc) / pct_per_cycle, 2**53)))
 
-    def _cycles_while(self, truth: int, links: Links, powers: Powers, soc: float, offer: float, cycles: int) -> int:
+    def _cycles_while(self, truth: int, sensors: Sensors, at: Instant, cycles: int) -> int:
         """Cycles, up to `cycles`, that start with the live comparisons at `truth`.
 
         SOC moves one way, and each measure one way with it, so a comparison that is the same at both ends held between.
         """
         same, changed, cycle = 0, cycles, cycles - 1
+        links, powers, soc, offer, minute = at
         while changed - same > 1:
             after = self.bank.soc_after(soc, offer, cycle * self._cycle_h)
-            if self.sensors.live_truth(links, powers, after, offer) == truth:
+            if sensors.live_truth(Instant(links, powers, after, offer, minute)) == truth:
                 same = cycle
             else:
                 changed = cycle

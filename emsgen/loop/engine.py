@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Generator
 
+from ..base.errors import within
 from ..machine import Interface, Machine
 from ..plant import Plant
 from .account import account
@@ -46,7 +47,10 @@ class ClosedLoop:
         self.interface = machine.interface if isinstance(machine, Machine) else machine or Interface()
         self.harness = Harness(self.interface, plant, wiring)
         self.limits, self.goals = limits or Limits(), goals
-        self.timeline = lay_out(plant, scenario, self.interface.tick_s)
+        for n, event in enumerate(scenario.events):
+            with within(f"events[{n}]"):
+                self.harness.check_event(event)
+        self.timeline = lay_out(plant, scenario, self.interface.tick_s, self.harness.clock_edges)
         lag = sample_lag(self.interface.tick_s, sample_period_s)
         self._coupling = Coupling(self.harness, self.timeline.cycle_s, lag, self.limits.max_changes_per_hour)
         self.limits.check_against(plant)
@@ -64,7 +68,8 @@ class ClosedLoop:
         the input codes; without, `codes` is empty and a resting controller is left alone. The result is the same.
         """
         coupling, timeline = self._coupling, self.timeline
-        known = coupling.sensors.known_truth(timeline.powers)
-        intervals = zip(timeline.ends.data, known, *(values.data for values in timeline.powers), strict=True)
+        known = coupling.sensors.known_truth(timeline.powers, timeline.minutes)
+        columns = (values.data for values in (*timeline.powers, timeline.minutes))
+        intervals = zip(timeline.ends.data, known, *columns, timeline.scenes, strict=True)
         log = yield from coupling.advance(coupling.start, intervals, every_step)
-        return account(self.harness, timeline, coupling.bank, coupling.sensors, self.limits, self.goals, log, simulator)
+        return account(coupling, timeline, self.limits, self.goals, log, simulator)

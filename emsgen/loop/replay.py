@@ -3,14 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..machine import RUNNING, Node, Register, System, SystemStepper, Timer, Values, ir
+from ..machine import RUNNING, High, Interface, Node, Register, System, SystemStepper, Timer, Truths, Values, ir
 
 _LONG_S = 10  # a timer that counts for longer is kept as alarms, outside the remembered situations
 _MEMO_SIZE = 50_000
+
+
+class Unpacker:
+    """From a truth word of `interface` to what a stepper takes. `bits` says which comparison each of its atoms is."""
+
+    def __init__(self, interface: Interface, stepper: SystemStepper, bits: Sequence[int] | None = None) -> None:
+        starts = list(interface.truth_fields)
+        self._atoms = [starts[len(interface.numbers) + n] for n in bits or range(len(stepper.atoms))]
+        at = dict(zip(interface.numbers, starts, strict=False))
+        readings = zip(map(interface.number_of, stepper.system.readings), stepper.default_readings, strict=True)
+        self._readings = [(at.get(number), (1 << number.bits) - 1, default) for number, default in readings]
+        self.mask = (1 << sum(number.bits for number in interface.numbers)) - 1 | sum(1 << bit for bit in self._atoms)
+
+    def __call__(self, truth: int) -> tuple[Truths, High]:
+        truth, high = (truth, RUNNING) if truth >= 0 else (~truth, RUNNING - {"sample"})
+        numbers = [default if at is None else truth >> at & mask for at, mask, default in self._readings]
+        return (*[truth >> bit & 1 == 1 for bit in self._atoms], *numbers), high
 
 
 class _Alarm(NamedTuple):
@@ -46,12 +63,13 @@ class Replay:
     A timer of a day would make every situation new, so long timers are taken out of the system and kept as alarms.
     """
 
-    def __init__(self, system: System, bits: list[int], cycle_s: float) -> None:
-        self._observers, self._bits = len(system.watched), bits
+    def __init__(self, system: System, interface: Interface, bits: list[int], cycle_s: float) -> None:
+        self._observers = len(system.watched)
         varying = {test.timer for test in system.set_times}
         plain = (timer for timer in system.timers if timer.counts is ir.TRUE and timer.name not in varying)
         long = [timer for timer in plain if timer.limit * cycle_s > _LONG_S]
         self._stepper = SystemStepper(_with_flags_for(long, system))
+        self._unpacked = Unpacker(interface, self._stepper, bits)
         marks = [(n, cycles) for n, timer in enumerate(long) for cycles in system.thresholds[timer.name]]
         self._alarms = [
             _Alarm(len(system.registers) + place, cycles, self._observers + n)
@@ -91,12 +109,12 @@ class Replay:
 
     def _follow(self, situation: _Situation, reading: int, most: int) -> _Lead:
         """Step until the system rests, an alarm that was restarted on the way falls due, or `most` cycles are up."""
-        truths = tuple([reading >> bit & 1 == 1 for bit in self._bits]) + self._stepper.default_readings
+        truths, high = self._unpacked(reading)
         values, cycles, at_rest, soonest = situation.values, 0, False, math.inf
         broken: dict[int, int] = {}
         due: dict[int, int] = {}
         while cycles < min(most, soonest) and not at_rest:
-            after, watched, leapt = self._stepper.leap(values, truths, RUNNING, min(most, soonest) - cycles)
+            after, watched, leapt = self._stepper.leap(values, truths, high, min(most, soonest) - cycles)
             if any(watched[: self._observers]):
                 broken = {n: cycles for n in range(self._observers) if watched[n]} | broken
             at_rest = after == values

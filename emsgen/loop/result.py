@@ -35,12 +35,14 @@ class Limits:
     max_changes_per_hour: float = 400.0  # sustained; past it the controller chatters, and the run is inexact
     tolerated_w: float | None = None  # a shortfall up to this counts as energy, but not as an interruption
     max_grid_kwh_per_day: float | None = None  # imported from midnight to midnight
+    start_up_s: float = 0.0  # for so long after reset, a gap in the load is no interruption
 
     def __post_init__(self) -> None:
         checks.between(self, 0, 100, "soc_min_pct", "soc_max_pct", "max_unserved_pct")
-        checks.between(self, 0, 3, "cell_min_v", "cell_max_v")
+        checks.between(self, 0, 5, "cell_min_v", "cell_max_v")
         checks.not_negative(self, "ride_through_s", "tolerated_w", "max_charge_a", "max_discharge_a")
         checks.not_negative(self, "max_grid_kwh_per_day")
+        checks.between(self, 0, 1800, "start_up_s")
         checks.between(self, 1, 100_000, "max_changes_per_hour")
         checks.ordered(self, "soc_min_pct", "soc_max_pct")
         checks.ordered(self, "cell_min_v", "cell_max_v")
@@ -102,6 +104,7 @@ class Watched(NamedTuple):
     meaning: str
     source: Source
     broken_s: float | None
+    note: str = ""  # how it broke, where the controller's own pins and samples do not show it
 
     @property
     def time_h(self) -> float | None:
@@ -133,6 +136,21 @@ class Energy:
     stored: float  # the battery's gain over the run
 
 
+class GeneratorUse(NamedTuple):
+    fuel_l: float
+    run_hours: float
+    starts: int
+    failed_cranks: int
+
+
+class BatteryWear(NamedTuple):
+    """`life_years` is how long it would last in such use. Its capacity does not fade within a run."""
+
+    cycles: float
+    wear_pct: float  # of its life, by cycles or by years, whichever is more
+    life_years: float
+
+
 @dataclass(frozen=True)
 class LoopResult:
     """Figures that the plant does not have, such as SOC without a battery, are None.
@@ -160,6 +178,8 @@ class LoopResult:
     switch_operations: dict[str, int]  # openings and closings
     trace: Trace = field(repr=False, compare=False)
     watched: tuple[Watched, ...] = field(default=(), repr=False)
+    generator: GeneratorUse | None = None
+    battery: BatteryWear | None = None
 
     @property
     def broken(self) -> tuple[Watched, ...]:
@@ -195,6 +215,8 @@ class LoopResult:
             "watched": [it.to_json() for it in self.watched],
             "warnings": list(self.warnings),
             "energy_kwh": dataclasses.asdict(self.energy_kwh),
+            "generator": self.generator and self.generator._asdict(),
+            "battery": self.battery and self.battery._asdict(),
             "unserved_pct": self.unserved_pct,
             "first_failure_hour": self.first_failure_hour,
         }

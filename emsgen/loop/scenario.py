@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sized
+import itertools
+from collections.abc import Collection, Sized
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..base.errors import InputError
 from ..plant import Outage, Plant
+from .clock import LocalClock
+from .events import CALM, MAX_EVENTS, Event, Scene
 from .physics import Powers, at_bus
 
 MAX_STEPS = 2_000_000  # 228 years of hours, or nearly four years of minutes
@@ -25,7 +28,7 @@ class Scenario:
     A single number stands for every step. `pv_w` and `wind_w` are those of all panels and turbines, and are needed
     exactly where the plant has them. Negative wind power is a standby draw; negative PV power, which meters show at
     night, counts as 0. `grid_present` adds to the plant's scheduled outages. `start_s` is the time on the clock at
-    the first step, in seconds since any midnight.
+    the first step, in seconds since 1970, and `clock_shifts` are those of `LocalClock`, for summer time.
     """
 
     load_w: ArrayLike
@@ -34,8 +37,13 @@ class Scenario:
     grid_present: ArrayLike | None = None
     step_s: float = 3600.0
     start_s: float = 0.0
+    events: tuple[Event, ...] = ()
+    clock_shifts: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "events", tuple(self.events))
+        if len(self.events) > MAX_EVENTS:
+            raise InputError(f"there are {len(self.events):,} events, and the limit is {MAX_EVENTS:,}", key="events")
         if not 0 < self.step_s <= MAX_STEP_S:
             raise InputError(f"step_s must be above 0 and at most 31 days, not {self.step_s}", key="step_s")
         lengths: dict[str, int] = {}
@@ -46,6 +54,10 @@ class Scenario:
                 lengths |= {key: len(values)} if values.ndim else {}
         if len(set(lengths.values())) > 1:
             raise InputError("the series differ in length: " + ", ".join(f"{k} has {n}" for k, n in lengths.items()))
+
+    @property
+    def clock(self) -> LocalClock:
+        return LocalClock(self.start_s, self.clock_shifts)
 
     @property
     def steps(self) -> int:
@@ -73,7 +85,7 @@ def _checked(key: str, given: ArrayLike) -> NDArray[np.float64]:
 
 
 class Timeline(NamedTuple):
-    """Intervals over which nothing outside the plant changes: the steps, cut where an outage starts or ends."""
+    """Intervals over which nothing outside the plant changes: the steps, cut by outages, events and the clock."""
 
     ends: NDArray[np.int64]  # in cycles
     powers: Powers
@@ -83,13 +95,16 @@ class Timeline(NamedTuple):
     step_s: float
     cycles_per_step: int
     start_s: float
+    minutes: NDArray[np.int64]  # of the week, at the start of each
+    scenes: list[Scene]
 
     @property
     def cycle_s(self) -> float:
         return self.step_s / self.cycles_per_step
 
 
-def lay_out(plant: Plant, scenario: Scenario, tick_s: float) -> Timeline:
+def lay_out(plant: Plant, scenario: Scenario, tick_s: float, minutes: Collection[int] = ()) -> Timeline:
+    """`minutes` are those of the day at which the controller's view of the clock can change."""
     for part, key in ((plant.pv, "pv_w"), (plant.wind, "wind_w")):
         if (part is None) != (getattr(scenario, key) is None):
             name = key.removesuffix("_w")
@@ -105,10 +120,16 @@ def lay_out(plant: Plant, scenario: Scenario, tick_s: float) -> Timeline:
     if steps * per_step >= 2**53:
         raise InputError(f"this run has more than 2^53 ticks of {tick_s:g} s; shorten it, or lengthen the tick")
 
+    total, cycle_s = steps * per_step, scenario.step_s / per_step
+    outages = _outage_cycles(plant.grid.outages if plant.grid else (), total, cycle_s)
+    spans_h = np.array([(event.start_h, event.end_h) for event in scenario.events]).reshape(-1, 2)
+    events = np.rint(np.minimum(spans_h * 3600 / cycle_s, total)).astype(np.int64)
+    events[:, 1] = np.maximum(events[:, 1], np.minimum(events[:, 0] + 1, total))  # however brief, it lasts a cycle
+    passing_s = scenario.clock.passing_s(minutes, steps * scenario.step_s) if minutes else np.empty(0)
+    cuts = np.concatenate([outages.ravel(), events.ravel(), np.rint(passing_s / cycle_s).astype(np.int64)])
     ends = np.arange(1, steps + 1) * per_step
-    outages = _outage_cycles(plant.grid.outages if plant.grid else (), steps * per_step, scenario.step_s / per_step)
-    if outages.size:
-        ends = np.union1d(ends, outages[outages > 0])
+    if cuts.size:
+        ends = np.union1d(ends, cuts[cuts > 0])
     step = (ends - 1) // per_step
 
     def spread(values: ArrayLike | None, default: float = 0.0) -> NDArray[np.float64]:
@@ -117,7 +138,20 @@ def lay_out(plant: Plant, scenario: Scenario, tick_s: float) -> Timeline:
     begun, over = (np.searchsorted(np.sort(edges), ends) for edges in outages)
     pv_w, wind_w, load_w = spread(scenario.pv_w), spread(scenario.wind_w), spread(scenario.load_w)
     powers = at_bus(plant, pv_w, wind_w, load_w, spread(scenario.grid_present, 1.0) * (begun == over))
-    return Timeline(ends, powers, pv_w, wind_w, load_w, scenario.step_s, per_step, scenario.start_s)
+    starts = np.append(0, ends[:-1])
+    clock = scenario.clock.minute_of_week((starts + 0.500001) * cycle_s)
+    scenes = _scenes(scenario.events, np.searchsorted(starts, events), len(ends))
+    return Timeline(ends, powers, pv_w, wind_w, load_w, scenario.step_s, per_step, scenario.start_s, clock, scenes)
+
+
+def _scenes(events: tuple[Event, ...], spans: NDArray[np.intp], intervals: int) -> list[Scene]:
+    """`spans` has the first interval of each event, and the first after it."""
+    scenes, by_start = [CALM] * intervals, np.argsort(spans[:, 0], kind="stable")
+    firsts, beyonds = spans[by_start].T
+    for first, beyond in itertools.pairwise(np.unique(spans).tolist()):
+        scene = Scene(tuple(events[n] for n in by_start[(firsts <= first) & (first < beyonds)]))
+        scenes[first:beyond] = [scene] * (beyond - first)
+    return scenes
 
 
 def _outage_cycles(outages: tuple[Outage, ...], cycles: int, cycle_s: float) -> NDArray[np.int64]:

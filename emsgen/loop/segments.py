@@ -4,25 +4,39 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..plant import Bank
+from .equipment import Standing
 from .physics import Links, Powers
 from .result import Check
 from .scenario import Timeline
+from .sensors import Instant
 
 Floats = NDArray[np.float64]
 
 _BLOCK = 16_384
+_BY_SEGMENT = (
+    "ends",
+    "soc_start",
+    "soc_end",
+    "battery_w",
+    "offer_w",
+    "hours",
+    "start_h",
+    "interval",
+    "output",
+    "standing",
+)
 
 
 class Position(NamedTuple):
     """Where a run starts, or has ended. The controller keeps its own registers."""
 
-    word: int
+    standing: Standing
     state: int
     soc_pct: float
 
@@ -32,8 +46,8 @@ class Log(NamedTuple):
 
     segments: bytearray  # four doubles each: last cycle, SOC then, mean battery power, power offered to the battery
     events: list[int]  # three numbers each: cycle, word, state
+    standings: list[Any]  # two each: a cycle, and the `Standing` of the equipment from then on
     readings: list[int]  # two numbers each: a cycle, and the truth word that the controller reads from then on
-    links: dict[int, Links]  # by word
     chatter_cycle: int | None
     chatter_cycles: int
     end: Position
@@ -60,14 +74,20 @@ class Segments:
         self.outputs = list(numbers)
         self.output = self.event_outputs[np.searchsorted(self.event_cycles, self.ends) - 1]
         self.reading_cycles, self.exact_cycles = log.readings[0::2], log.chatter_cycle or int(self.ends[-1])
-        self.links = [log.links[word] for word, _ in self.outputs]
+
+        self.move_cycles = np.array(log.standings[0::2], np.int64)
+        found: dict[Standing, int] = {}
+        self.moves = np.array([found.setdefault(each, len(found)) for each in log.standings[1::2]], np.intp)
+        self.standings = list(found)
+        self.standing = self.moves[np.searchsorted(self.move_cycles, self.ends) - 1]
+        self.links = Links(*np.array([each.links for each in self.standings], float).T)  # by standing
 
     def first_hours(self, hours: int | None) -> Segments:
         """Up to the end of the segment in which they end."""
         if hours is None:
             return self
         part, count = copy.copy(self), int(np.searchsorted(self.start_h, hours))
-        for name in ("ends", "soc_start", "soc_end", "battery_w", "offer_w", "hours", "start_h", "interval", "output"):
+        for name in _BY_SEGMENT:
             setattr(part, name, getattr(self, name)[:count])
         return part
 
@@ -75,13 +95,17 @@ class Segments:
         """Exact at the edges of steps, which a product with the cycle's length is not."""
         return cycles / self.timeline.cycles_per_step * self.timeline.step_s / 3600
 
-    def blocks(self) -> Iterator[tuple[slice, Links, Powers]]:
-        """The links and the powers at the bus, for so many segments at a time that they stay in the cache."""
-        columns: Floats = np.array(self.links).T
+    def blocks(self) -> Iterator[tuple[slice, Instant]]:
+        """The plant at the start of each segment, for so many at a time that they stay in the cache."""
         for start in range(0, len(self.ends), _BLOCK):
             block = slice(start, start + _BLOCK)
-            links = Links(*(column[self.output[block]] for column in columns))
-            yield block, links, Powers(*(values[self.interval[block]] for values in self.timeline.powers))
+            standing, interval = self.standing[block], self.interval[block]
+            links = Links(*(column[standing] if column.any() else 0.0 for column in self.links))
+            powers = Powers(*(values[interval] for values in self.timeline.powers))
+            yield (
+                block,
+                Instant(links, powers, self.soc_start[block], self.offer_w[block], self.timeline.minutes[interval]),
+            )
 
     def check(self, name: str, limit: float, start: Floats, end: Floats, *, ceiling: bool = True) -> Check:
         """A limit on something that goes from `start` to `end` in each segment."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -30,12 +31,21 @@ def dark_spans(dark: NDArray[np.bool_], run: Segments) -> tuple[Ints, Ints]:
     return edges[first], edges[beyond]
 
 
+def after(starts: Ints, ends: Ints, run: Segments, time_s: float) -> tuple[Ints, Ints]:
+    """The parts of gaps that lie after a time."""
+    cycle = round(time_s / run.timeline.cycle_s)
+    return np.maximum(starts[ends > cycle], cycle), ends[ends > cycle]
+
+
 def with_slow_contacts(
     starts: Ints, ends: Ints, harness: Harness, bank: Bank, run: Segments, tolerated_w: float
 ) -> tuple[Ints, Ints]:
-    """The same gaps where a contact that cuts the load off moves at once, and one that restores it a dead time late."""
+    """The same gaps where a contact that cuts the load off moves at once, and one that restores it a dead time late.
+
+    A plant that says how slow its contacts are has had that simulated instead.
+    """
     lag = harness.interface.dead_time
-    if not lag:
+    if not lag or any(harness.plant.contacts.lags(run.timeline.cycle_s)):
         return starts, ends
     words = np.array([word for word, _ in run.outputs], object)[run.event_outputs]
     moves = np.flatnonzero(words[1:] != words[:-1])
@@ -61,18 +71,18 @@ def _dark_in_passing(
     tolerated_w: float,
 ) -> Ints:
     """Of moves of several switches at once, those that go dark if supplies open first and loads close first."""
-    loads = sum(1 << pin.bit for pin in harness.interface.switches if harness.roles[pin.name] == "load")
-    passing = (old & new) | ((old | new) & loads)
-    mixed = np.flatnonzero((passing != old) & (passing != new))
+    set_point = -1 << len(harness.interface.switches)
+    passing = ((old & new) | ((old | new) & harness.masks["load"])) & ~set_point | new & set_point
+    mixed = np.flatnonzero(((passing ^ old) & ~set_point != 0) & (passing != new))
     if not len(mixed):
         return cycles[mixed]
-    links_of = {word: harness.links(word) for word in set(passing[mixed])}
-    links = [links_of[word] for word in passing[mixed]]
     segments = np.searchsorted(run.ends, cycles[mixed], side="right")
+    ready = [run.standings[n].gear.engine.phase == "ready" for n in run.standing[segments - 1]]
+    links = list(map(functools.cache(harness.links), passing[mixed], np.array(ready) | (not harness.fuel_mask)))
     bus = Powers(*(values[run.interval[segments]] for values in run.timeline.powers))
     moments = zip(links, run.soc_start[segments].tolist(), *(values.tolist() for values in bus), strict=True)
     battery_w = np.array([bank.power_w(soc, offer_of(link, Powers(*powers))) for link, soc, *powers in moments])
-    columns = Links(*np.array(links).T)
+    columns = Links(*np.array(links, float).T)
     load_w = run.timeline.load_w[run.interval[segments]]
     lacking_w = unserved_w(harness.plant, columns, bus, load_w, flows(columns, bus, battery_w).short_w)
     return cycles[mixed[lacking_w > tolerated_w]]

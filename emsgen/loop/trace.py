@@ -40,6 +40,9 @@ class Trace:
     reading_cycles: list[int]
     readings: list[int]  # the truth word that the controller reads from each of those cycles on
     exact_cycles: int  # all, unless the controller chattered; the readings end here
+    contacts: dict[str, int]  # each word that the contacts showed, and the first cycle of it
+    unrest: tuple[NDArray[np.int64], NDArray[np.int64]] | None  # see `settling.unrest`
+    meter: tuple[NDArray[np.float64], ...] | None  # times in hours, and the kWh imported and exported by each
 
     def events(self) -> tuple[SwitchEvent, ...]:
         changes = zip(self.event_cycles.tolist(), self.event_outputs.tolist(), strict=True)

@@ -99,7 +99,7 @@ class Builder:
         stays between the setting's ends.
         """
         least, most, setting = wait.least - less, wait.most - less, wait.setting
-        if setting is None or most <= 0:
+        if setting is None or most <= 0 or least == most:
             return ir.elapsed(timer, most)
         if (timer, setting.name) not in self._set_times:
             test = ir.Reached(timer, self.fresh(f"{timer}_{setting.name}"), setting.name)

@@ -5,12 +5,14 @@ The HDL printers, the readers of users' HDL and the closed loop know no more of 
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ..base.errors import Source
-from ..spec import Atom, Region, Spec
+from ..spec import Atom, Input, Region, Spec
+from .ir import Reading
 from .system import System
 
 UNTIMED_TICK_S = 1e-3  # a machine without timers is clocked at this rate
@@ -35,6 +37,9 @@ class InputPin(NamedTuple):
     source: Source | None = None
     setting: int | None = None  # its code, if it is a setting
 
+    def holds(self, value: float) -> bool:
+        return self.low - 1e-9 <= value / self.step <= self.high + 1e-9
+
     @property
     def range_text(self) -> str:
         return f"{self.low * self.step:.6g} to {self.high * self.step:.6g} {self.unit}".strip()
@@ -48,9 +53,17 @@ class SwitchPin(NamedTuple):
 
 
 class SetPoint(NamedTuple):
-    name: str
-    role: str | None
-    source: Source
+    """`pin.measures` is its role."""
+
+    pin: InputPin
+    bits: int
+
+    @property
+    def drives(self) -> bool:
+        return self.pin.measures not in (None, "none")
+
+    def value(self, bits: int) -> float:
+        return (bits - (1 << self.bits if self.pin.low < 0 and bits >> self.bits - 1 else 0)) * self.pin.step
 
 
 class StateRegister(NamedTuple):
@@ -80,11 +93,25 @@ class Comparison(NamedTuple):
         return total >= self.bound
 
 
+class Number(NamedTuple):
+    """An `ir.Reading` of which a set point is made, over (input's index, factor)."""
+
+    terms: tuple[tuple[int, int], ...]
+    bound: int
+    shift: int
+    bits: int
+
+    def holds(self, codes: Any) -> Any:
+        return (sum(factor * codes[n] for n, factor in self.terms) - self.bound >> self.shift) % (1 << self.bits)
+
+
 @dataclass(frozen=True)
 class Interface:
     """The default is no controller at all: everything is always connected.
 
-    A word is `int("110100", 2)`. A state is the codes of `state_registers` side by side, the first in the top bits.
+    A word is `int("110100", 2)`, with the code of the set point that drives the plant, if any, above it. A state is
+    the codes of `state_registers` side by side, the first in the top bits. A truth word has the values of `numbers`
+    in its lowest bits, and then a bit for each comparison.
     """
 
     inputs: tuple[InputPin, ...] = ()
@@ -96,6 +123,24 @@ class Interface:
     dead_time: int = 0  # cycles by which a contact may lag its pin
     ports: tuple[Port, ...] = ()  # of the HDL module, without clk and rst
     set_points: tuple[SetPoint, ...] = ()
+    numbers: tuple[Number, ...] = ()
+    feedback: tuple[tuple[str, str], ...] = ()  # (flag, switch)
+
+    @property
+    def driver(self) -> SetPoint | None:
+        return next((point for point in self.set_points if point.drives), None)
+
+    @property
+    def truth_fields(self) -> dict[int, Comparison | Number]:
+        """Each part of a truth word, by its lowest bit."""
+        *starts, above = itertools.accumulate((number.bits for number in self.numbers), initial=0)
+        return dict(zip(starts, self.numbers, strict=True)) | dict(enumerate(self.comparisons, above))
+
+    def number_of(self, reading: Reading) -> Number:
+        index = {pin.name: n for n, pin in enumerate(self.inputs)}
+        return Number(
+            tuple((index[name], k) for name, k in reading.terms), -reading.offset, reading.shift, reading.bits
+        )
 
     def reading(self, atoms: Sequence[Atom]) -> Interface:
         """With these as its comparisons."""
@@ -151,22 +196,30 @@ def interface_of(spec: Spec, system: System, outputs: Sequence[str]) -> Interfac
     signed = {port.name for port in spec.outputs if port.signed}
     registers, last = {register.name: register for register in system.registers}, len(spec.switches) - 1
     switches = tuple(SwitchPin(s.name, last - n, s.role, s.source) for n, s in enumerate(spec.switches))
-    inputs = (
-        InputPin(i.name, i.unit, float(i.step), i.min_code, i.max_code, i.measures, i.source, settings.get(i.name))
-        for i in spec.inputs
-    )
+
+    def pin(i: Input) -> InputPin:
+        return InputPin(
+            i.name, i.unit, float(i.step), i.min_code, i.max_code, i.measures, i.source, settings.get(i.name)
+        )
+
     ports = (
         *(Port(name, 0) for name in system.controls if name != "rst"),
         *(Port(port.name, port.width, port.signed) for port in system.inputs),
         *(Port(name, registers[name].bits, name in signed, registers[name].init) for name in outputs),
     )
-    return Interface(
-        inputs=tuple(inputs),
+    found = Interface(
+        inputs=tuple(map(pin, spec.inputs)),
         switches=switches,
         state_registers=tuple(state_register(spec, region) for region in spec.regions),
         tick_s=float(spec.tick_s or UNTIMED_TICK_S),
         reset_word=sum(registers[pin.name].init << pin.bit for pin in switches),
         dead_time=spec.dead_time if spec.timed else 0,
         ports=ports,
-        set_points=tuple(SetPoint(port.name, port.measures, port.source) for port in spec.outputs),
+        set_points=tuple(SetPoint(pin(port), port.width) for port in spec.outputs),
+        feedback=tuple((each.name, each.switch) for each in spec.feedback),
     ).reading(system.atoms)
+    if found.driver is None:
+        return found
+    varying = (reading for reading in system.readings if any(name not in settings for name, _ in reading.terms))
+    idle = registers[found.driver.pin.name].init << len(switches)
+    return replace(found, numbers=tuple(map(found.number_of, varying)), reset_word=found.reset_word | idle)

@@ -18,7 +18,10 @@ from ..base.lazy import on_first_use
 from . import copetti
 from .bank import Bank, bank_of
 from .cec import cec_panel, panel_of
-from .parameters import Battery, ChargeController, Generator, Grid, Inverter, Outage, Panel, Plant, PvArray, WindTurbine
+from .contacts import Contacts
+from .generator import Generator
+from .parameters import Battery, ChargeController, Grid, Inverter, Outage, Panel, Plant, PvArray, WindTurbine
+from .precharge import Precharge
 
 if TYPE_CHECKING:
     from .pv import array_power_w
@@ -29,12 +32,14 @@ __all__ = [
     "Bank",
     "Battery",
     "ChargeController",
+    "Contacts",
     "Generator",
     "Grid",
     "Inverter",
     "Outage",
     "Panel",
     "Plant",
+    "Precharge",
     "PvArray",
     "WindTurbine",
     "array_power_w",

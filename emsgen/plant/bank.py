@@ -31,10 +31,9 @@ class Bank:
 
     def __init__(self, battery: Battery, taper_cell_v: float | None = None) -> None:
         self.battery, self.cell = battery, battery.cell
-        self.taper_cell_v = taper_cell_v
+        self.taper_cell_v = taper_cell_v = taper_cell_v or (self.cell.own_taper_v if self.cell else None)
         self.min_pct, self.max_pct = float(battery.min_soc_pct), float(battery.max_soc_pct)
-        self.max_charge_w = math.inf if battery.max_charge_w is None else battery.max_charge_w
-        self.max_discharge_w = math.inf if battery.max_discharge_w is None else battery.max_discharge_w
+        self.max_charge_w, self.max_discharge_w = battery.limits_w
         self.charge_pct_per_wh = 100 * battery.charge_efficiency / battery.bank_wh
         self.discharge_pct_per_wh = 100 / battery.discharge_efficiency / battery.bank_wh
         self._w_per_string_a = battery.nominal_v * battery.parallel

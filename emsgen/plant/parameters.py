@@ -9,7 +9,11 @@ from typing import Literal, get_args
 
 from ..base.errors import InputError
 from . import checks
-from .cells import CELLS, WITH_A_VOLTAGE, BatteryModel, Cell
+from .cells import CELLS, USUAL_LIFE, WITH_A_VOLTAGE, BatteryModel, Cell, Life
+from .contacts import Contacts
+from .generator import Generator
+from .precharge import Precharge
+from .priced import Priced
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class PvArray:
+class PvArray(Priced):
     """Panels from a datasheet (`panel`) or the CEC list (`cec_name`), or a measured series (`model="measured"`)."""
 
     model: Literal["five_parameter", "explicit", "measured"] = "five_parameter"
@@ -64,6 +68,7 @@ class PvArray:
     derate: float = 1.0  # what soiling, mismatch and wiring leave
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.one_of(self, "model", "five_parameter", "explicit", "measured")
         checks.count(self, "series", "parallel")
         checks.between(self, 0, 90, "tilt_deg")
@@ -89,7 +94,7 @@ class PvArray:
 
 
 @dataclass(frozen=True)
-class WindTurbine:
+class WindTurbine(Priced):
     """`count` turbines with a power curve, or a measured series of one (`model="measured"`).
 
     The last power of the curve is held up to `cut_out_m_s`. A negative power in it is a draw, as `standby_w` is.
@@ -106,6 +111,7 @@ class WindTurbine:
     efficiency: float = 1.0  # of its converter, unless the curve includes it
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.one_of(self, "model", "curve", "measured")
         checks.count(self, "count")
         checks.between(self, 0, 500, "hub_height_m", "cut_out_m_s", above=True)
@@ -135,11 +141,12 @@ class WindTurbine:
 
 
 @dataclass(frozen=True)
-class Battery:
+class Battery(Priced):
     """A bank of `series` × `parallel` units, each of `capacity_wh`, or of `capacity_ah` at `unit_v`.
 
     Every model keeps an energy balance at nominal voltage. "copetti" adds the terminal voltage of lead-acid cells,
-    with `capacity_ah` as C10. The SOC limits are the bank's own, at which it stops whatever the controller does.
+    with `capacity_ah` as C10, and "lifepo4" that of lithium iron phosphate cells, with their own limits on current.
+    The SOC limits are the bank's own, at which it stops whatever the controller does.
     """
 
     model: BatteryModel = "energy"
@@ -156,11 +163,14 @@ class Battery:
     min_soc_pct: float = 0.0
     max_soc_pct: float = 100.0
     temperature_c: float = 25.0
+    life_cycles: float | None = None  # this and `life_years` default to what is usual for the model
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.one_of(self, "model", *get_args(BatteryModel))
         checks.positive(self, "capacity_wh", "capacity_ah", "unit_v")
         checks.not_negative(self, "max_charge_w", "max_discharge_w")
+        checks.between(self, 10, checks.LARGEST, "life_cycles")
         checks.count(self, "series", "parallel")
         checks.efficiency(self, "charge_efficiency", "discharge_efficiency")
         checks.between(self, 0, 100, "initial_soc_pct", "min_soc_pct", "max_soc_pct")
@@ -199,9 +209,24 @@ class Battery:
         unit_wh = self.capacity_wh or (self.capacity_ah or 0.0) * self.unit_v
         return unit_wh * self.series * self.parallel
 
+    @property
+    def limits_w(self) -> tuple[float, float]:
+        """On charge and on discharge: those that are stated, or else the cells' own."""
+        cell = self.cell
+        charge_c, discharge_c = (cell and cell.c_rates) or (math.inf, math.inf)
+        charge_w = charge_c * self.bank_wh if self.max_charge_w is None else self.max_charge_w
+        if cell and cell.coldest_charge_c is not None and self.temperature_c < cell.coldest_charge_c:
+            charge_w = 0.0
+        return charge_w, discharge_c * self.bank_wh if self.max_discharge_w is None else self.max_discharge_w
+
+    @property
+    def life(self) -> Life:
+        usual = self.cell.life if self.cell else USUAL_LIFE
+        return Life(self.life_years or usual.years, self.life_cycles or usual.cycles)
+
 
 @dataclass(frozen=True)
-class ChargeController:
+class ChargeController(Priced):
     """`count` MPPT chargers between the array and the bus. The default is lossless and unlimited."""
 
     efficiency: float = 1.0
@@ -212,6 +237,7 @@ class ChargeController:
     taper_cell_v: float | None = None  # charging current is tapered to hold this voltage on each cell
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.efficiency(self, "efficiency")
         checks.positive(self, "current_a", "max_pv_v", "output_v")
         checks.count(self, "count")
@@ -220,7 +246,7 @@ class ChargeController:
 
 
 @dataclass(frozen=True)
-class Inverter:
+class Inverter(Priced):
     """Between the bus and the load. Load above `rated_w` goes unserved. The default is lossless and unlimited."""
 
     efficiency: float = 1.0
@@ -230,6 +256,7 @@ class Inverter:
     surge_w: float | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.efficiency(self, "efficiency")
         checks.positive(self, "input_v", "ac_v", "rated_w", "surge_w")
         checks.ordered(self, "rated_w", "surge_w", strictly=False)
@@ -257,21 +284,11 @@ class Grid:
     max_import_w: float | None = None
     max_export_w: float | None = None
     outages: tuple[Outage, ...] = ()
+    charge_w: float = 0.0  # a charger tops up what the battery is offered to this much, from the grid
 
     def __post_init__(self) -> None:
-        checks.not_negative(self, "max_import_w", "max_export_w")
+        checks.not_negative(self, "max_import_w", "max_export_w", "charge_w")
         object.__setattr__(self, "outages", tuple(self.outages))
-
-
-@dataclass(frozen=True)
-class Generator:
-    """An engine that gives up to `rated_w` at the bus while its switch is closed."""
-
-    rated_w: float
-    charges_battery: bool = True  # else it only follows the load
-
-    def __post_init__(self) -> None:
-        checks.positive(self, "rated_w")
 
 
 @dataclass(frozen=True)
@@ -286,9 +303,15 @@ class Plant:
     grid: Grid | None = None
     generator: Generator | None = None
     bus_v: float | None = None
+    contacts: Contacts = field(default_factory=Contacts)
+    precharge: Precharge | None = None
 
     def __post_init__(self) -> None:
         checks.positive(self, "bus_v")
+        if self.battery is None:
+            checks.unused(self, "a plant without a battery", "precharge")
+            if self.grid and self.grid.charge_w:
+                raise InputError("a plant without a battery takes no charge_w", key="grid.charge_w")
         if (taper_v := self.charge_controller.taper_cell_v) is not None:
             if not self.cell:
                 cause = f"taper_cell_v needs a battery with {WITH_A_VOLTAGE}: the energy model has no voltage to hold"

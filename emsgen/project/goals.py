@@ -25,6 +25,12 @@ def goals_of(target: Target) -> Goals:
     for name in _FLOORS + _CEILINGS:
         bounds = [bound for bound in (getattr(limits, name), joined[name]) if bound is not None]
         joined[name] = (max if name in _FLOORS else min)(bounds, default=None)
+    stated = [
+        table.start_up_s
+        for name, table in (("limits", limits), ("goals", project.goals))
+        if table and target.file and target.file.has(name, "start_up_s")
+    ]
+    joined["start_up_s"] = min(stated, default=0.0)
     joined["always_served"] |= bool(limits.always_served)
     with target.located("goals" if project.goals else "limits"):
         return Goals(**joined | _meaning_of_served(target))
@@ -51,6 +57,6 @@ def beyond(joined: Goals, stated: Goals, limits: Limits) -> Limits:
     """What the goals ask that the limits do not."""
     asked = joined.limits()
     same = {name: None for name in _FLOORS + _CEILINGS if getattr(asked, name) == getattr(limits, name)}
-    meanings = {(it.ride_through_s, it.tolerance_w(math.inf)) for it in (asked, limits)}
+    meanings = {(it.ride_through_s, it.start_up_s, it.tolerance_w(math.inf)) for it in (asked, limits)}
     served = stated.always_served and not (limits.needs_service and len(meanings) == 1)
     return replace(asked, always_served=served, **same)  # type: ignore[arg-type]

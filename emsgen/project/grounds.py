@@ -20,6 +20,10 @@ USED_BY = {
     "limits": ("sim", "all-weather proof"),
     "envelope": ("all-weather proof",),
     "goals": ("all-weather proof",),
+    "clock": ("sim", "all-weather proof"),
+    "events": ("sim",),
+    "tariff": ("sim",),
+    "economics": ("sim",),
     "needs": ("sizing rules",),
 }
 # `name` and `description` are labels. The proof always reads [controller], and only `emsgen size` reads [sizing].

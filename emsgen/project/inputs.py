@@ -23,8 +23,11 @@ from ..data.stamps import DAY, HOUR, YEAR_START_S
 from ..envelope import Envelope
 from ..envelope.goals import MAX_HOURS
 from ..envelope.trace import source_powers
-from ..loop import Scenario
+from ..loop import Event, Scenario
+from ..loop.clock import LocalClock
+from ..money import Biller, Tariff
 from ..plant import Outage, Plant, PvArray
+from .localtime import biller_of, clock_of
 from .memo import file_key, remembered
 from .schema import Measured, Profile
 from .target import Target
@@ -48,6 +51,9 @@ class Sources:
     lean_hours: int = LEAN_HOURS  # the least length of such a run
     whole: bool = False  # this is the project's own weather, uncut, so each of its outages must fall within it
     tilt_stated: bool = False
+    zone: str | None = None
+    events: tuple[Event, ...] = ()
+    tariff: Tariff | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,7 @@ class Inputs:
     how: dict[str, str]
     warnings: tuple[str, ...] = ()
     record: dict[str, Any] = field(default_factory=dict)
+    biller: Biller | None = None
 
 
 def sources_of(
@@ -115,7 +122,14 @@ def sources_of(
         lean_hours=(project.goals and project.goals.hours) or LEAN_HOURS,
         whole=not (weather or hours or for_weather),
         tilt_stated=bool(target.file and target.file.has("plant", "pv", "tilt_deg")),
+        zone=project.clock.zone if project.clock else _named_zone(project.weather),
+        events=project.events,
+        tariff=project.tariff,
     )
+
+
+def _named_zone(options: WeatherOptions | None) -> str | None:
+    return options.zone if options and isinstance(options.zone, str) and "/" in options.zone else None
 
 
 def lacks_weather(target: Target, sources: Sources) -> bool:
@@ -136,7 +150,16 @@ def _with(table: Any, changes: dict[str, Any], kind: str) -> Any:
 def read_inputs(target: Target, sources: Sources) -> Inputs:
     if sources.weather:
         _exists(target, sources.weather, "weather")
-    tables = (sources.weather, sources.load, sources.measured.pv, sources.measured.wind, sources.outages)
+    if sources.tariff:
+        _exists(target, sources.tariff, "tariff")
+    tables = (
+        sources.weather,
+        sources.load,
+        sources.measured.pv,
+        sources.measured.wind,
+        sources.outages,
+        sources.tariff,
+    )
     files = [locate(file) for table in tables if (file := getattr(table, "file", None))]
     key = (repr(sources), repr(target.plant), *map(file_key, files))
     with task("Reading weather and load"):
@@ -252,10 +275,45 @@ class _Reader:
                 record |= {name: refined(values) for name, values in self._from_weather(role, part).items()}
         with self.target.located("plant", "pv"):
             pv_w, wind_w = source_powers(self.plant, record, weather.wind_height_m)
-        scenario = Scenario(record["load_w"], pv_w, wind_w, step_s=fine.step_s, start_s=weather.start_s)
+        span_s, clock, biller = steps * fine.step_s, self._clock(), None
+        timing = (fine.step_s, weather.start_s, self._events(), clock.shifts)
+        scenario = Scenario(record["load_w"], pv_w, wind_w, None, *timing)
+        if sources.tariff:
+            with self.target.located("tariff"):
+                biller = biller_of(sources.tariff, clock, span_s, weather)
+            self.how["tariff"] = biller.rates.how
+            self.warnings += biller.rates.warnings
         record |= {"step_s": fine.step_s, "start_s": weather.start_s, "wind_height_m": weather.wind_height_m}
         start = str(np.datetime64(weather.start_s, "s")).replace("T", " ") if sources.weather or dated else ""
-        return Inputs(self._with_outages(), scenario, start, self.how, tuple(self.warnings), record)
+        return Inputs(self._with_outages(), scenario, start, self.how, tuple(self.warnings), record, biller)
+
+    def _clock(self) -> LocalClock:
+        """A weather file from elsewhere, given in place of the project's, brings its own clock."""
+        zone, project = self.sources.zone, self.target.project
+        try:
+            clock = clock_of(zone, self.weather)
+        except InputError as error:
+            if self.sources.weather is self.sources.site or "is not a time zone" in error.cause:
+                raise self.target.error(
+                    error.cause, "clock" if project and project.clock else "weather", "zone"
+                ) from None
+            self.warnings.append(f"{error.cause}, so the clock keeps the weather's time")
+            return clock_of(None, self.weather)
+        if zone:
+            self.how["clock"] = f"the time in {zone}"
+        return clock
+
+    def _events(self) -> tuple[Event, ...]:
+        for n, event in enumerate(self.sources.events):
+            if event.start_h >= self.weather.hours:
+                late = f"the event in hour {event.start_h:g} comes after the weather ends"
+                if self.sources.whole:
+                    raise self.target.error(f"{late}; move it, or remove it", f"events[{n}].start_h")
+                self.warnings.append(late)
+        if events := self.sources.events:
+            self.how["events"] = ", ".join(f"{e.kind.replace('_', ' ')} in hour {e.start_h:g}" for e in events[:8])
+            self.how["events"] += f", and {len(events) - 8:,} more" * (len(events) > 8)
+        return events
 
     def _lean(self, dated: list[data.Power]) -> data.Weather:
         """Without a weather file, a run lasts as long as the goals, the power files and the outages do."""
@@ -264,6 +322,7 @@ class _Reader:
         sources, grid = self.sources, self.plant.grid
         start_s = dated[0].start_s // HOUR * HOUR if dated else YEAR_START_S
         ends_h = [sources.lean_hours, *(power.hours for power in dated)]
+        ends_h += [event.start_h + (event.hours or 0) + 24 for event in sources.events]
         ends_h += [outage.start_h + outage.hours + 24 for outage in (grid.outages if grid else ())]
         reading = data.Reading(str(self.target.file and self.target.file.file), "envelope", "")
         offset_s = dated[0].utc_offset_s if dated else None

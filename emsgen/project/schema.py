@@ -11,7 +11,8 @@ from typing import Any, Literal
 from ..base.errors import InputError
 from ..data import OutageOptions, PowerOptions, WeatherOptions
 from ..envelope import BUDGET_DAYS, Budget, Envelope, Goals
-from ..loop import Limits, Wiring
+from ..loop import Event, Limits, Wiring
+from ..money import Tariff, Terms
 from ..plant import Plant, WindTurbine, checks
 from ..sizing import Bounds, Economics, Needs
 
@@ -103,10 +104,20 @@ class FromWeather:
 
 @dataclass(frozen=True)
 class SizingTable:
-    catalog: Path | None = None
+    """`settings` lists, for some of the controller's, the values among which the search is to choose."""
+
+    catalog: Literal["published"] | Path | None = None
     rules: Literal["strict", "published"] = "strict"
     economics: Economics | None = None
     bounds: Bounds | None = None
+    settings: dict[str, tuple[Any, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ClockTable:
+    """`zone`, such as "Europe/Paris", gives the controller's clock and the tariff their summer time."""
+
+    zone: str
 
 
 @dataclass(frozen=True)
@@ -136,6 +147,10 @@ class Project:
     needs: Needs | None = None
     sizing: SizingTable | None = None
     board: BoardTable | None = None
+    clock: ClockTable | None = None
+    events: tuple[Event, ...] = ()
+    tariff: Tariff | None = None
+    economics: Terms | None = None
 
     def __post_init__(self) -> None:
         if self.name is not None and not re.fullmatch(r"\w[\w .-]{0,99}", self.name):
@@ -146,6 +161,8 @@ class Project:
             raise InputError("goals are proved for the weather of an envelope; add [envelope]", key="goals")
         if self.outages is not None and (plant is None or plant.grid is None):
             raise InputError("outages need a grid; add [plant.grid]", key="outages")
+        if self.tariff is not None and (plant is None or plant.grid is None):
+            raise InputError("a tariff needs a grid; add [plant.grid]", key="tariff")
         for source in ("pv", "wind"):
             part = getattr(plant, source, None)
             if getattr(self.measured, source, None) and (part is None or part.model != "measured"):

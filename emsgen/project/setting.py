@@ -52,6 +52,7 @@ class _Replay:
     goals: Goals
     outage: Outage | None = None
     sample_period_s: float | None = None
+    start_tries: int | None = None
 
 
 def with_plant(target: Target, purpose: str) -> tuple[Target, tuple[str, ...]]:
@@ -113,8 +114,8 @@ def setting_of(
         replay.goals.check_against(plant)
     except InputError as error:
         raise InputError(f"this counterexample is for another plant: {error.cause}", weather) from None
-    inputs = read_inputs(target, sources)
-    plant = Counterexample(0, "", {}, outage=replay.outage).plant(inputs.plant)
+    inputs = read_inputs(target, replace(sources, events=(), tariff=None, zone=None))
+    plant = Counterexample(0, "", {}, outage=replay.outage, start_tries=replay.start_tries).plant(inputs.plant)
     how = inputs.how | {"limits": "those of the `emsgen check` that wrote the weather file, in place of the project's"}
     inputs = replace(inputs, plant=plant, how=how)
     return Setting(target, inputs, replay.goals.limits(), None, None, replay.sample_period_s, replay.goals, warnings)
@@ -124,7 +125,7 @@ def counterexample_text(found: Counterexample, goals: Goals) -> str:
     """Its weather file, with a line that gives `emsgen sim` the goals and the outage under which it fails."""
     pairs = [("version", REPLAY_VERSION), *((f"goals.{key}", value) for key, value in vars(goals).items())]
     pairs += [(f"outage.{key}", value) for key, value in vars(found.outage).items()] if found.outage else []
-    pairs.append(("sample_period_s", found.sample_period_s))
+    pairs += [("sample_period_s", found.sample_period_s), ("start_tries", found.start_tries)]
     note = " ".join(f"{key}={toml_value(value)}" for key, value in pairs if value is not None)
     first, _, rest = found.to_csv().partition("\n")
     return f"{first}\n{_REPLAY_NOTE} {note}\n{rest}"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..base.files import sha256
 from ..base.verdict import Verdict, worst
+from ..base.wording import count
 from .memo import tool_key, unless_given
 from .stage import Result
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from ..cosim import CosimResult
     from ..envelope import Failure
     from ..loop import Check, LoopResult
+    from ..money import Money
     from ..plant import Plant
     from .setting import Setting
 
@@ -40,6 +42,7 @@ class SimResult(Result):
     how: dict[str, str]
     wiring: dict[str, str] = field(default_factory=dict)
     missed_goal: Failure | None = None
+    money: Money | None = None
 
     supersedes = (TRACE, EVENTS, WAVEFORM)
 
@@ -56,7 +59,12 @@ class SimResult(Result):
     def details(self) -> dict[str, Any]:
         figures = self.cosim or self.loop
         assert figures is not None
-        said = {"start": self.start, "how": self.how, "wiring": self.wiring}
+        said = {
+            "start": self.start,
+            "how": self.how,
+            "wiring": self.wiring,
+            "money": self.money and self.money.to_json(),
+        }
         return figures.to_json() | {"first_failure_hour": self.first_failure_hour} | said
 
 
@@ -75,12 +83,32 @@ def simulate(setting: Setting, *, fast: bool = False, verilog: Path | None = Non
     if fast:
         from .. import loop
 
-        return _result(setting, loop.simulate(target.machine, *problem, **terms), None)
+        return _costed(setting, _result(setting, loop.simulate(target.machine, *problem, **terms), None))
     series = [b"" if values is None else values.tobytes() for values in _series(inputs.scenario)]
     said = (inputs.start, inputs.how, inputs.warnings, setting.warnings)
-    given = (inputs.plant, inputs.scenario.step_s, inputs.scenario.start_s, *problem[2:], terms, waveform, said)
+    given = (
+        inputs.plant,
+        inputs.scenario.step_s,
+        inputs.scenario.clock,
+        inputs.scenario.events,
+        *problem[2:],
+        terms,
+        waveform,
+        said,
+    )
     key = (target.key, repr((given, setting.outage_h, setting.replayed)), *map(sha256, series), simulator_key())
-    return unless_given(verilog, "sim", key, on_hdl)
+    return _costed(setting, unless_given(verilog, "sim", key, on_hdl))
+
+
+def _costed(setting: Setting, result: SimResult) -> SimResult:
+    from ..money import money_of
+
+    project = setting.target.project
+    assert project is not None
+    if result.loop is None or setting.replayed:
+        return result
+    money = money_of(result.loop, result.plant, setting.inputs.biller, project.economics)
+    return replace(result, money=money, warnings=(*result.warnings, *money.warnings)) if money else result
 
 
 def _through_an_outage(setting: Setting, run: LoopResult) -> tuple[Check, ...]:
@@ -116,9 +144,15 @@ def _wiring(setting: Setting) -> dict[str, str]:
     harness = Harness(target.machine.interface, setting.inputs.plant, target.project.wiring)
     shares, found = harness.wiring.load_shares, {}
     for pin, measure, constant in harness.channels:
-        found[pin.name] = measure or f"always {constant:g} {pin.unit}".strip()
+        if pin.setting is None:
+            found[pin.name] = measure or f"always {constant:g} {pin.unit}".strip()
+    found |= {
+        flag: f"the contact of {switch}" for flag, switch in harness.interface.feedback if found[flag] == "contact"
+    }
+    found |= {point.pin.name: point.pin.measures or "" for point in harness.interface.set_points}
     for name, role in harness.roles.items():
         found[name] = f"{100 * shares[name]:g} % of the load" if name in shares else role
+        found[name] += f" of a further {harness.wiring.adds_w[name]:g} W" if name in harness.wiring.adds_w else ""
         found[name] += ", which may be shed" if name in harness.wiring.may_shed else ""
     return found
 
@@ -173,7 +207,9 @@ def _failures(loop: LoopResult) -> Iterator[tuple[float, str, str]]:
     """The time, the name and the sentence of each thing that broke."""
     for it in loop.broken:
         time_s = it.broken_s or 0.0
-        where = f"in hour {int(time_s / 3600)}, in state {loop.trace.state_at(time_s)}"
+        where = f"in hour {int(time_s / 3600)}, in state {loop.trace.state_at(time_s)}" + (
+            f": {it.note}" if it.note else ""
+        )
         # An assumption comes before whatever rests on it.
         yield (-1 if it.kind == "assumption" else time_s), it.name, f"the {it.kind} '{it.name}' is broken {where}"
     for check in loop.checks:
@@ -201,8 +237,12 @@ def _summary(loop: LoopResult | None, cosim: CosimResult | None, missed: Failure
         figures.append(f"SOC {loop.soc_min:.2f} to {loop.soc_max:.2f} %")
     share = f"{loop.unserved_pct:.3f}" if loop.unserved_pct >= 0.001 else "under 0.001" if loop.unserved_pct else "0"
     figures.append(f"{share} % of the load unserved")
-    if loop.energy_kwh.shed:
+    if loop.energy_kwh.shed >= 1e-5 * loop.energy_kwh.load > 0:
         figures.append(f"{100 * loop.energy_kwh.shed / loop.energy_kwh.load:.3f} % shed")
+    if engine := loop.generator:
+        figures.append(
+            f"{engine.fuel_l:,.1f} L of fuel in {engine.run_hours:,.1f} h and {count(engine.starts, 'start')}"
+        )
     failures = sorted(_failures(loop), key=lambda failure: (bool(missed and failure[1] != missed.goal), failure[0]))
     if failures:
         allow = failures[0][1] == "always_served" and not missed and "(a goal" not in failures[0][2]

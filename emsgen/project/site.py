@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..base.errors import InputError
@@ -39,6 +40,12 @@ class Site:
     sample_period_s: float | None
     warnings: tuple[str, ...]
 
+    @property
+    def clock_ahead_s(self) -> tuple[float, float]:
+        """How far the controller's clock can be ahead of the proof's hours."""
+        shifts_s = [0.0, *(shift_s for _, shift_s in self.scenario.clock_shifts)]
+        return min(shifts_s), max(shifts_s) + self.scenario.start_s - self.start_s
+
     def with_goal(self, flag: str, **goal: Any) -> Site:
         """With a goal from the command line, unless that is None."""
         if None in goal.values():
@@ -54,7 +61,12 @@ class Site:
         from ..envelope import prove_weather
 
         problem = (self.plant, self.envelope, self.goals, self.wiring)
-        terms = {"time_limit_s": time_limit_s, "start_s": self.start_s, "sample_period_s": self.sample_period_s}
+        terms = {
+            "time_limit_s": time_limit_s,
+            "start_s": self.start_s,
+            "sample_period_s": self.sample_period_s,
+            "clock_ahead_s": self.clock_ahead_s,
+        }
         key = (spec_key, repr((problem, terms)))
         return remembered("weather", key, lambda: prove_weather(self.machine, *problem, **terms), passed)  # type: ignore[arg-type]
 
@@ -96,8 +108,8 @@ def site_of(
     )
 
 
-def oracle_of(target: Target) -> Oracle:
-    """The all-weather proof, for any equipment in place of the project's."""
+def oracles_of(target: Target, *, persist: bool = True) -> Callable[[Machine], Oracle]:
+    """The all-weather proof, for any equipment in place of the project's, and any settings of its controller."""
     from ..envelope import weather_oracle
 
     if target.plant is None:
@@ -105,9 +117,14 @@ def oracle_of(target: Target) -> Oracle:
     site = site_of(target)
     if site.fit and not site.fit.inside:
         raise target.error(f"the project's own weather or load lies outside it: {site.fit.reasons[0]}", "envelope")
-    return weather_oracle(
-        *(site.machine, site.envelope, site.goals, site.wiring),
+    return partial(
+        weather_oracle,
+        envelope=site.envelope,
+        goals=site.goals,
+        wiring=site.wiring,
         start_s=site.start_s,
         sample_period_s=site.sample_period_s,
+        clock_ahead_s=site.clock_ahead_s,
         outages=site.plant.grid.outages if site.plant.grid else None,
+        persist=persist,
     )

@@ -16,9 +16,13 @@ from .stage import Result
 from .target import PROJECT_VERSION, Target
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from ..money.search import Ownership
+    from ..plant import Plant
     from .schema import Project
 
-PROJECT_FILE = "sized.toml"
+PROJECT_FILE, PAGE = "sized.toml", "designs.html"
 FLAGS = {
     "peak_w": "--peak",
     "surge_w": "--surge",
@@ -28,20 +32,27 @@ FLAGS = {
     "ac_v": "--ac-voltage",
 }
 _RESTING_CELL_V = 2.15
+_LITHIUM_THRESHOLDS = {"v_max_off": "3.6 V", "v_max_on": "3.35 V", "v_min_on": "3.25 V", "v_min_off": "3 V"}
 _WIRING_KEYS = ("switches", "inputs", "load_shares")
 
 
 @dataclass(frozen=True, kw_only=True)
 class SizeResult(Result):
-    """`project_file` is a name in `files`, or None where there is no design."""
+    """`project_file` is a name in `files`, or None where there is no design.
 
-    sizing: sizing.SizingResult
+    A plant with a grid or a generator has `ownership`, and any other `sizing`.
+    """
+
+    sizing: sizing.SizingResult | None = None
+    ownership: Ownership | None = None
     project_file: str | None
 
-    supersedes = (PROJECT_FILE, "bill_of_materials.csv")
+    supersedes = (PROJECT_FILE, "bill_of_materials.csv", "designs.csv", PAGE, "sizing_certificate.smt2")
 
     def details(self) -> dict[str, Any]:
-        return self.sizing.to_json() | {"project_file": self.project_file and self.path(self.project_file)}
+        found = self.sizing or self.ownership
+        assert found is not None
+        return found.to_json() | {"project_file": self.project_file and self.path(self.project_file)}
 
 
 def size(
@@ -53,6 +64,7 @@ def size(
     rules_only: bool = False,
     time_limit_s: float | None = None,
     out: Path | None = None,
+    executor: Executor | None = None,
 ) -> SizeResult:
     """`needs` are fields of `Needs`, and overrule the project's. Paths in the project file open from `out`."""
     project = target.project if target else None
@@ -60,25 +72,34 @@ def size(
     given = {key: value for key, value in needs.items() if value is not None}
     rules = rules or (table.rules if table else "strict")
     bounds = (table and table.bounds) or sizing.Bounds()
-    parts = sizing.read_catalog(catalog or (table.catalog if table else None))
-    oracle, notes = None, []
-    if target and project and project.envelope is not None and not rules_only:
+    bounds = replace(bounds, time_limit_s=time_limit_s) if time_limit_s else bounds
+    parts = sizing.read_catalog(catalog or (table and table.catalog) or ("published" if rules == "published" else None))
+    site, oracle, notes = target.plant if target else None, None, []
+    buys = bool(site and (site.grid or site.generator))
+    if target and table and table.settings and not buys:
+        raise target.error(
+            "settings are chosen by what they cost in fuel or from the grid, and this plant has neither",
+            "sizing.settings",
+        )
+    if target and project and project.envelope is not None and not rules_only and not buys:
         if rules == "published":
             notes.append("the published rules have no controller in the loop, so the envelope is not used")
         else:
-            from .site import oracle_of
+            from .site import oracles_of
 
-            plant = target.plant
-            oracle = None if plant and (plant.grid or plant.generator) else oracle_of(target)  # those are refused below
+            oracle = oracles_of(target)(target.machine)
     try:
+        asked = replace((project and project.needs) or sizing.Needs(), **given)  # type: ignore[arg-type]
+        if target and buys and rules == "strict" and not rules_only:
+            return _owned(target, parts, asked, bounds, executor, out)
         found = sizing.size(
-            replace((project and project.needs) or sizing.Needs(), **given),  # type: ignore[arg-type]
+            asked,
             parts,
             rules=rules,  # type: ignore[arg-type]
             economics=table.economics if table else None,
-            site=target.plant if target else None,
+            site=site,
             oracle=oracle,
-            bounds=replace(bounds, time_limit_s=time_limit_s) if time_limit_s else bounds,
+            bounds=bounds,
             timeout_s=time_limit_s or 60,
         )
     except InputError as error:
@@ -93,9 +114,12 @@ def size(
         raise
     files: dict[str, str | bytes] = dict(found.files())
     if found.plant:
-        sized = _resized(target, found, out) if project else _new_project(target, found, out, notes)
-        text = dump_toml(sized, version=PROJECT_VERSION, folder=out and out.resolve(), defaults=False)
-        files[PROJECT_FILE] = f"# Written by `emsgen size`. Copy it before you edit it.\n{text}"
+        sized = (
+            _resized(target, found.design, found.plant, found.needs, out)
+            if project
+            else _new_project(target, found, out, notes)
+        )
+        files[PROJECT_FILE] = _project_text(sized, out)
     return SizeResult(
         verdict=found.verdict,
         summary=found.summary,
@@ -106,7 +130,42 @@ def size(
     )
 
 
-def _resized(target: Any, found: sizing.SizingResult, out: Path | None) -> Project:
+def _owned(
+    target: Target,
+    parts: sizing.Catalog,
+    needs: sizing.Needs,
+    bounds: sizing.Bounds,
+    executor: Executor | None,
+    out: Path | None,
+) -> SizeResult:
+    from .owning import search, terms_of
+
+    found, needs = search(target, parts, needs, bounds, executor)
+    files: dict[str, str | bytes] = dict(found.files())
+    if found.best and found.plant and target.plant:
+        # The search saw the grid with the outages of [outages] too, which the project keeps as they are.
+        sized = _resized(target, found.best.design, replace(found.plant, grid=target.plant.grid), needs, out)
+        controller = replace(sized.controller, settings=sized.controller.settings | dict(found.best.design.settings))
+        table = sized.sizing and replace(sized.sizing, economics=None)
+        files[PROJECT_FILE] = _project_text(
+            replace(sized, controller=controller, economics=terms_of(target), sizing=table), out
+        )
+    return SizeResult(
+        verdict=found.verdict,
+        summary=found.summary,
+        warnings=found.warnings,
+        files=files,
+        ownership=found,
+        project_file=PROJECT_FILE if PROJECT_FILE in files else None,
+    )
+
+
+def _project_text(project: object, out: Path | None) -> str:
+    text = dump_toml(project, version=PROJECT_VERSION, folder=out and out.resolve(), defaults=False)
+    return f"# Written by `emsgen size`. Copy it before you edit it.\n{text}"
+
+
+def _resized(target: Any, design: object, plant: Plant, needs: sizing.Needs, out: Path | None) -> Project:
     """The target's own project, with the design as its plant."""
     old, spec = target.project, target.project.controller.spec
     board = old.board
@@ -115,27 +174,29 @@ def _resized(target: Any, found: sizing.SizingResult, out: Path | None) -> Proje
     return replace(
         old,
         name=f"{target.name}_sized"[-100:] if old.name else None,
-        description=str(found.design),
+        description=str(design),
         controller=replace(old.controller, spec=spec if spec in SHIPPED else _from(out, target.file.beside(spec))),
-        plant=found.plant,
+        plant=plant,
         measured=old.measured and replace(old.measured, pv=None),
-        needs=found.needs,
+        needs=needs,
         board=board,
     )
 
 
 def _new_project(target: Target | None, found: Any, out: Path | None, notes: list[str]) -> dict[str, Any]:
     """As plain tables: the project's own classes would load numpy, which is a third of this command's time."""
-    spec, wiring = "standalone_pv", None
+    spec, wiring, parameters = "standalone_pv", None, None
     if target:
         file = Path(target.spec.source.file)
         spec = next((name for name in SHIPPED if shipped_path(name) == file), None) or _from(out, file)
+    elif found.plant.battery.model == "lifepo4":
+        parameters = _LITHIUM_THRESHOLDS
     elif not found.plant.cell:
         wiring = {"inputs": {"v_cell": _RESTING_CELL_V}}
         notes.append(f"this battery has no voltage model, so in {PROJECT_FILE} the controller never disconnects it")
     return {
         "description": str(found.design),
-        "controller": {"spec": spec},
+        "controller": {"spec": spec, "parameters": parameters},
         "load": {"profile_w": [round(found.needs.energy_wh / 24, 3)]},
         "plant": found.plant,
         "wiring": wiring,

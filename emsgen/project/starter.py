@@ -19,12 +19,14 @@ _FOLDER = Path(__file__).with_name("templates")
 TEMPLATES = {
     "hybrid": "PV, wind, battery and grid, with the eight-state controller",
     "stand-alone": "PV and a lead-acid bank with no grid, with a charge controller",
+    "backup": "PV, a lithium battery and a standby generator on a grid that fails, with a tariff",
     "minimal": "two states: the grid takes over when the battery is low",
 }
 # The larger templates are the shipped files themselves, so that they cannot fall behind them.
 _SOURCES = {
     "hybrid": (shipped_path("pv_wind_battery"), PROJECTS / "sand_point.toml"),
     "stand-alone": (shipped_path("standalone_pv"), _FOLDER / "stand_alone.toml"),
+    "backup": (shipped_path("backup_site"), PROJECTS / "backup_site.toml"),
     "minimal": (_FOLDER / "minimal.py", _FOLDER / "minimal.toml"),
 }
 _WORKFLOW = ".github/workflows/emsgen.yml"
@@ -51,6 +53,8 @@ _PROJECT_COMMENTS = {
     r"^\[weather\]": "Your own site: an EPW, TMY3, PVGIS, NSRDB or CSV file. `emsgen data FILE` says how it is read.",
     r"^\[load\]": 'In place of the profile, a meter export: file = "meter.csv".',
     r"^\[plant": "The equipment. Leave out the table of what you do not have.",
+    r"^\[wiring\]": "What feeds the inputs that measure nothing, and the share of the load behind each switch.",
+    r"^\[tariff\]": 'In place of these prices, file = "tariff.json" from the URDB, or a table of prices by the hour.',
     r"^\[limits\]": "What a simulation, and the proof for all weather, must keep to.",
     r"^\[needs\]": "What the sizing rules of `emsgen check` and `emsgen size` ask for.",
     r"^\[envelope": "The weather and load that `emsgen check` proves the plant for.",

@@ -76,7 +76,10 @@ class Target:
         assert project is not None
         assert plant is not None
         with self.located("wiring"):
-            Harness(self.machine.interface, plant, project.wiring)
+            harness = Harness(self.machine.interface, plant, project.wiring)
+        for n, event in enumerate(project.events):
+            with self.located(f"events[{n}]"):
+                harness.check_event(event)
         with self.located("limits"):
             project.limits.check_against(plant)
         if project.goals:
@@ -122,10 +125,10 @@ def load_target(target: TargetLike = DEFAULT_PROJECT, *, wired: bool = True) -> 
 
 def _path_of(text: str) -> Path:
     projects = [path.stem for path in PROJECTS.glob("*.toml")]
-    if text in SHIPPED:
-        return shipped_path(text)
     if text in projects:
         return PROJECTS / f"{text}.toml"
+    if text in SHIPPED:
+        return shipped_path(text)
     path = Path(text)
     if text and os.path.isdir(text):  # noqa: PTH112 - pathlib raises on a name that is too long
         found = sorted(file for file in path.glob("*.toml") if file.name != "pyproject.toml")

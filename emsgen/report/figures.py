@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,8 @@ from .wording import QUANTITIES
 if TYPE_CHECKING:
     from ..envelope import Envelope, WeatherResult
     from ..loop import LoopResult
+    from ..money import LifeCycle
+    from ..money.search import Ownership
     from ..project import SimResult
 
 Json = dict[str, Any]
@@ -53,7 +56,8 @@ def run_figure(sim: SimResult) -> Json | None:
         soc = np.append(sim.plant.battery.initial_soc_pct, power["soc_pct"])
         limits = {check.name: check.limit for check in loop.checks}
         panels.append(_panel("State of charge", "%", [_level("SOC", soc, by)], _soc_limits(limits)))
-    panels.append(_states(loop, by))
+    machines = [name.partition(".")[0] for name in loop.trace.outputs[0][1].split(", ")]
+    panels += [_states(loop, by, n, name if len(machines) > 1 else "") for n, name in enumerate(machines)]
     return _figure(loop.hours, loop.hours / steps * by, panels, sim.start, sim.first_failure_hour)
 
 
@@ -61,6 +65,44 @@ def replay_figure(sim: SimResult) -> Json | None:
     """A weather that a proof made up has no dates, and may go on for days after the failure that it is about."""
     figure, hour = run_figure(sim), sim.first_failure_hour
     return figure and figure | {"start": "", "shown_h": None if hour is None else (hour // 24 + 2) * 24}
+
+
+def cash_figure(life: LifeCycle) -> Json:
+    """What is paid in each year, undiscounted."""
+    colours = (_BLUE, _PURPLE, _GREEN, _BLACK, _RED, _ORANGE)
+    bars = [
+        {"type": "bar", "name": name, "y": np.round(amounts, 2).tolist(), "marker": {"color": colour}}
+        for (name, amounts), colour in zip(life.by_year.items(), colours, strict=True)
+        if any(amounts)
+    ]
+    return {"title": "Cash flow", "chart": bars, "x": "year", "y": "paid, at today's prices"}
+
+
+def designs_figure(found: Ownership) -> Json:
+    """For each size of battery, the least cost at each size of array, among the designs that keep to the limits."""
+    least: dict[float, dict[float, float]] = {}
+    for each in reversed(found.fit):
+        least.setdefault(round(each.design.battery_wh / 1000, 1), {})[round(each.design.array_w / 1000, 2)] = round(
+            each.cost
+        )
+    colours = itertools.cycle((_BLUE, _ORANGE, _GREEN, _PURPLE, _RED, _BLACK))
+    lines: list[Json] = [
+        {"name": f"{kwh:g} kWh", "x": sorted(by_kw), "y": [by_kw[kw] for kw in sorted(by_kw)], "mode": "lines+markers"}
+        | {"line": {"color": colour, "width": 1.5, "dash": "dot" if n >= 6 else "solid"}, "marker": {"size": 5}}
+        for n, ((kwh, by_kw), colour) in enumerate(zip(sorted(least.items()), colours, strict=False))
+    ]
+    if best := found.best:
+        star = {"symbol": "star", "size": 15, "color": _BLACK}
+        lines.append(
+            {
+                "name": "chosen",
+                "x": [best.design.array_w / 1000],
+                "y": [round(best.cost)],
+                "mode": "markers",
+                "marker": star,
+            }
+        )
+    return {"title": "Cost against array and battery size", "chart": lines, "x": "array, kW", "y": "cost of owning"}
 
 
 def band_figure(proof: WeatherResult) -> Json | None:
@@ -110,24 +152,25 @@ def _band(name: str, low: ArrayLike, high: ArrayLike, colour: str, by: int) -> J
     return {"name": name, "colour": colour, "look": "area"} | bounds
 
 
-def _states(loop: LoopResult, by: int) -> Json:
-    """Each change of state at its exact time or, if there are too many, the state at the end of each step."""
-    trace = loop.trace
-    names = list(dict.fromkeys([*loop.state_hours, *(state for _, state in trace.outputs)]))
+def _states(loop: LoopResult, by: int, place: int, machine: str) -> Json:
+    """Each change of one machine's state at its exact time or, if there are too many, that at the end of each step."""
+    trace, prefix = loop.trace, f"{machine}." if machine else ""
+    shown = [state.split(", ")[place] for _, state in trace.outputs]
+    names = list(dict.fromkeys([*(name for name in loop.state_hours if name.startswith(prefix)), *shown]))
     numbers = {name: number for number, name in enumerate(names)}
-    states = np.array([numbers[state] for _, state in trace.outputs])[trace.event_outputs]
+    states = np.array([numbers[state] for state in shown])[trace.event_outputs]
     changed = np.diff(states, prepend=-1) != 0
     cycles, states = trace.event_cycles[changed], states[changed]
-    title = "State"
+    title = f"State of {machine}" if machine else "State"
     if len(cycles) > MOST_EVENTS:
         stride = trace.cycles_per_step * by
         starts = np.arange(0, len(trace.columns["hour"]) * trace.cycles_per_step, stride)
         cycles, states = starts, states[np.searchsorted(cycles, starts + stride) - 1]
-        title = "State at the end of each step (there are too many changes to show all)"
+        title += " at the end of each step (there are too many changes to show all)"
     seen = np.unique(states) if len(names) > 24 else np.arange(len(names))
     return {
         "title": title,
-        "states": [names[number] for number in seen],
+        "states": [names[number].removeprefix(prefix) for number in seen],
         "times_h": _packed(cycles * trace.cycle_s / 3600, "<f8"),
         "entered": _packed(np.searchsorted(seen, states), "<u2"),
         "height": min(700, 44 + 16 * len(seen)),

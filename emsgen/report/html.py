@@ -10,9 +10,9 @@ from .assurance import assurance_of
 from .page import document, render, without_folders
 
 if TYPE_CHECKING:
-    from ..project import RunResult
+    from ..project import RunResult, SizeResult
 
-__all__ = ["render_report"]
+__all__ = ["render_designs", "render_report"]
 
 
 def render_report(run: RunResult) -> str:
@@ -23,3 +23,8 @@ def render_report(run: RunResult) -> str:
 def report_body(run: RunResult) -> str:
     body = render("report.html", run=run, assurance=assurance_of(run), manifest_sha256=sha256(run.files[MANIFEST]))
     return without_folders(body, run.target.sources)
+
+
+def render_designs(result: SizeResult) -> str:
+    """The design that is cheapest to own, with the plots of its costs."""
+    return document(f"{result.verdict.upper()}: designs · emsgen", render("designs.html", it=result))

@@ -20,7 +20,7 @@ from ..base.tools import how_to_get
 from ..base.version import __version__
 from ..base.wording import count
 from ..spec import Spec
-from . import graph, wording
+from . import accounts, graph, wording
 from .diagram import to_svg
 
 TEMPLATES = Path(__file__).with_name("templates")
@@ -71,6 +71,7 @@ def _environment() -> jinja2.Environment:
     environment.globals.update(
         STAGES=wording.STAGES,
         LIMITS=wording.LIMITS,
+        accounts=accounts,
         version=__version__,
         diagram=_diagram,
         figure_of=_figure_of,

@@ -22,6 +22,7 @@ STAGES = {
 }
 LIMITS = {
     "energy_balance": ("Energy balance, relative error", ""),
+    "contact_lag": ("Lag of the contacts, against the dead time", "s"),
     "input_range": ("Inputs misread, as they left their range", "h"),
     "max_unserved_pct": ("Unserved share of the load", "%"),
     "always_served": ("Longest interruption, with the slowest contacts", "s"),

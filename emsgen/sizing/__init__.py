@@ -14,7 +14,7 @@ from .design import BillLine, Costs, Design
 from .inloop import LoopReport
 from .needs import Economics, Needs
 from .oracle import Bounds, Extremes, Oracle, Outcome
-from .parts import BatteryPart, Catalog, ControllerPart, InverterPart, PanelPart, TurbinePart
+from .parts import BatteryPart, Catalog, ControllerPart, GeneratorPart, InverterPart, PanelPart, TurbinePart
 from .pipeline import size
 from .reader import DEFAULT_CATALOG, read_catalog
 from .result import AutonomyCost, SizingResult
@@ -34,6 +34,7 @@ __all__ = [
     "Design",
     "Economics",
     "Extremes",
+    "GeneratorPart",
     "InverterPart",
     "LoopReport",
     "Nearest",

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 from ..plant import Battery, ChargeController, Plant, PvArray, WindTurbine
+from ..plant.cells import BatteryModel
 from .exact import as_fraction, to_cents
 from .needs import Economics
 from .parts import BatteryPart, ControllerPart, InverterPart, PanelPart, Part, TurbinePart
@@ -98,6 +100,10 @@ class Design:
         return self.batteries_series * self.batteries_parallel
 
     @property
+    def parts(self) -> tuple[Part, ...]:
+        return self.panel, self.controller, self.battery, self.inverter, *filter(None, [self.turbine])
+
+    @property
     def costs(self) -> Costs:
         terms = self.economics
         batteries = Fraction(self.battery.price) * self.batteries
@@ -152,7 +158,7 @@ class Design:
         old = site or Plant()
         array = old.pv or PvArray(panel=self.panel.to_plant())
         battery = self._bank(old.battery)
-        tapers = battery.cell is not None and (old.battery is None or old.charge_controller.taper_cell_v is not None)
+        tapers = battery.model == "copetti" and (old.battery is None or old.charge_controller.taper_cell_v is not None)
         taper_cell_v = self.battery.bulk_cell_v or old.charge_controller.taper_cell_v or TAPER_CELL_V
         return replace(
             old,
@@ -161,6 +167,7 @@ class Design:
                 model="five_parameter" if array.model == "measured" else array.model,
                 panel=self.panel.to_plant(),
                 cec_name=None,
+                price=None,
                 series=self.panels_series,
                 parallel=self.panels_parallel,
             ),
@@ -175,15 +182,15 @@ class Design:
                 taper_cell_v=taper_cell_v if tapers else None,
             ),
             inverter=self.inverter.to_plant(),
-            bus_v=self.bus_v,
+            bus_v=battery.nominal_v if battery.cell else self.bus_v,
         )
 
     def _bank(self, old: Battery | None) -> Battery:
         part = self.battery
         if old is None:
-            lead_acid = part.voltage_v % 2 == 0
-            old = Battery("copetti" if lead_acid else "energy", capacity_ah=1, initial_soc_pct=100)
-        volts = as_fraction(part.unit_v) * self.batteries
+            model: BatteryModel = "lifepo4" if part.is_lithium else "energy" if part.voltage_v % 2 else "copetti"
+            old = Battery(model, capacity_ah=1, unit_v=part.voltage_v, initial_soc_pct=100)
+        volts = as_fraction(part.voltage_v if old.cell else part.unit_v) * self.batteries
         growth = volts * as_fraction(part.capacity_c20_ah) / exact_wh(old)
         charge_w, discharge_w = (
             None if limit is None else as_fraction(limit) * growth for limit in (old.max_charge_w, old.max_discharge_w)
@@ -196,7 +203,10 @@ class Design:
             old,
             capacity_wh=None,
             capacity_ah=part.capacity_c20_ah,
-            unit_v=part.unit_v,
+            unit_v=part.voltage_v if old.cell else part.unit_v,
+            price=None,
+            life_years=part.life_years,
+            life_cycles=part.life_cycles,
             series=self.batteries_series,
             parallel=self.batteries_parallel,
             charge_efficiency=part.efficiency,
@@ -231,6 +241,11 @@ class Design:
             "turbine": part(self.turbine, self.turbines) if self.turbine and self.turbines else None,
             "lcc": float(self.lcc),
         }
+
+
+def made_up(parts: Iterable[Part]) -> list[str]:
+    names = [part.name for part in parts if part.source == "illustrative"]
+    return [f"these prices are illustrative, so give --catalog for real ones: {', '.join(names)}"] if names else []
 
 
 def exact_wh(battery: Battery) -> Fraction:

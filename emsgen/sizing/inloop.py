@@ -50,15 +50,16 @@ class LoopReport:
         }
 
 
-class _Judge:
-    def __init__(self, oracle: Oracle, site: Plant | None) -> None:
-        self._oracle, self._site = oracle, site
+class Judge:
+    """A proof, after the weathers in which earlier plants failed."""
+
+    def __init__(self, oracle: Oracle) -> None:
+        self._oracle = oracle
         self.traces: list[Any] = []
         self.proofs = self.replays = 0
         self.refusals: list[str] = []
 
-    def __call__(self, design: Design) -> Outcome:
-        plant = design.to_plant(self._site)
+    def __call__(self, plant: Plant, design: object) -> Outcome:
         try:
             for place, trace in enumerate(self.traces):
                 self.replays += 1
@@ -87,7 +88,7 @@ def search_in_loop(
     """The proved designs found, cheapest first; the report; and warnings."""
     deadline = Deadline(bounds.time_limit_s)
     bounds = settle(bounds, search.problem.needs)
-    judge = _Judge(oracle, search.problem.site)
+    judge, site = Judge(oracle), search.problem.site
     rejected = untried = 0
     undecided: list[Design] = []
     proved: list[Design] = []
@@ -98,7 +99,7 @@ def search_in_loop(
         stride = 0.0
         for candidate in queue:
             design, proofs = candidate.design(), judge.proofs
-            outcome = judge(design)
+            outcome = judge(design.to_plant(site), design)
             if outcome.verdict == "violated":
                 rejected += 1
             else:
@@ -127,17 +128,20 @@ def search_in_loop(
         )
         warnings = judge.refusals[:3]
         if proved and hurried_at is None:
-            proved += _next_proved(itertools.islice(queue, 200 + rejected // 10), judge, runners_up, deadline)
+            proved += _next_proved(itertools.islice(queue, 200 + rejected // 10), judge, site, runners_up, deadline)
     return proved, report, warnings
 
 
-def _next_proved(queue: Iterator[Candidate], judge: _Judge, count: int, deadline: Deadline) -> list[Design]:
+def _next_proved(
+    queue: Iterator[Candidate], judge: Judge, site: Plant | None, count: int, deadline: Deadline
+) -> list[Design]:
     """Runners-up, for a small share of the effort."""
     found: list[Design] = []
     last_proof = judge.proofs + _PROOFS_FOR_RUNNERS_UP
     for candidate in queue:
         if len(found) >= count or judge.proofs >= last_proof or deadline.left_s < 0:
             break
-        if judge(design := candidate.design()).verdict == "proved":
+        design = candidate.design()
+        if judge(design.to_plant(site), design).verdict == "proved":
             found.append(design)
     return found

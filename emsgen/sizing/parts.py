@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from .. import plant
@@ -26,6 +26,7 @@ class Part:
     brand: str = ""
     model: str
     price: Decimal
+    source: str = ""  # "illustrative" marks a price that is made up
 
     def __post_init__(self) -> None:
         if not isinstance(self.price, Decimal):
@@ -115,6 +116,7 @@ class BatteryPart(Part):
     v_bulk: float | None = None
     v_float: float | None = None
     life_years: int | None = None
+    life_cycles: float | None = None
     max_discharge_a: float | None = None
     max_charge_a: float | None = None
 
@@ -126,6 +128,17 @@ class BatteryPart(Part):
         checks.between(self, 0.01, LARGEST_RATING, *ratings)
         if self.life_years is not None:
             checks.count(self, "life_years")
+        checks.between(self, 10, LARGEST_RATING, "life_cycles")
+
+    @property
+    def is_lithium(self) -> bool:
+        return self.unit_v != self.voltage_v
+
+    def suits(self, bank: plant.Battery | None) -> bool:
+        """Whether it is made of the cells that the plant's battery model has."""
+        if bank is None or bank.cell is None:
+            return True
+        return bank.takes_units_of(self.voltage_v) and self.is_lithium == (bank.model == "lifepo4")
 
     @property
     def unit_v(self) -> float:
@@ -224,6 +237,25 @@ class TurbinePart(Part):
         )
 
 
+@dataclass(frozen=True, kw_only=True)
+class GeneratorPart(Part):
+    rated_w: float
+    fuel_l_per_kwh: float
+    idle_l_per_h: float = 0.0
+    min_load_pct: float = 0.0
+    upkeep_per_hour: float = 0.0
+    life_hours: float = 15_000.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.to_plant()
+
+    def to_plant(self, old: plant.Generator | None = None) -> plant.Generator:
+        """In place of `old`, it starts and is fuelled as that is."""
+        ratings = {name: value for name, value in vars(self).items() if name not in Part.__annotations__}
+        return replace(old or plant.Generator(self.rated_w), **ratings, price=float(self.price))
+
+
 @dataclass(frozen=True)
 class Catalog:
     """Equipment to choose from. `warnings` are those of reading it."""
@@ -234,12 +266,13 @@ class Catalog:
     inverters: tuple[InverterPart, ...]
     turbines: tuple[TurbinePart, ...] = ()
     warnings: tuple[str, ...] = ()
+    generators: tuple[GeneratorPart, ...] = ()
 
     def __post_init__(self) -> None:
-        for kind in ("panels", "batteries", "controllers", "inverters", "turbines"):
+        for kind in ("panels", "batteries", "controllers", "inverters", "turbines", "generators"):
             rows, most = tuple(getattr(self, kind)), MOST_PANELS if kind == "panels" else MOST_OTHERS
             object.__setattr__(self, kind, rows)
-            if not rows and kind != "turbines":
+            if not rows and kind not in ("turbines", "generators"):
                 raise InputError(f"the catalogue has no {kind}", key=kind)
             if len(rows) > most:
                 raise InputError(f"the catalogue has {len(rows):,} {kind}; the limit is {most:,}", key=kind)

@@ -8,14 +8,14 @@ from ..base.verdict import Verdict
 from ..plant import Plant
 from .certificate import Certificate, certify
 from .conflict import Conflict, explain
-from .design import Design
+from .design import Design, made_up
 from .hints import hints_from
 from .inloop import LoopReport, search_in_loop
 from .needs import Economics, Needs
 from .oracle import Bounds, Oracle
 from .parts import Catalog
 from .problem import Problem, RuleSet, pose
-from .reader import read_catalog
+from .reader import PUBLISHED, read_catalog
 from .result import AutonomyCost, SizingResult
 from .rules import RulesResult, check_rules
 from .search import DesignSearch
@@ -43,7 +43,9 @@ def size(
     """
     if oracle is not None and rules == "published":
         raise InputError("the published rules have no controller in the loop; use the strict rules", key="rules")
-    problem, warnings = pose(catalog or read_catalog(), needs, rules, economics, site)
+    problem, warnings = pose(
+        catalog or read_catalog(PUBLISHED if rules == "published" else None), needs, rules, economics, site
+    )
     if oracle is not None and (count := len(problem.catalog.panels)) > MOST_PANELS_IN_LOOP:
         cause = f"with the proof in the loop a catalogue may have {MOST_PANELS_IN_LOOP} panels, not {count:,}"
         raise InputError(f"{cause}; size by the rules alone first, and keep the panels that come out well")
@@ -132,6 +134,7 @@ def _as_plant(design: Design, problem: Problem, warnings: list[str]) -> tuple[Pl
     except InputError as error:  # the published rules take a row as printed, even an impossible one
         warnings.append(f"the design cannot be made into a plant: {error.cause}")
         return None, None
+    warnings += made_up(design.parts)
     checks = check_rules(plant, problem.needs)
     if checks.failed and problem.rules == "published":
         broken = ", ".join(check.rule for check in checks.failed)

@@ -8,7 +8,7 @@ from typing import Literal, TypeVar
 from ..base.errors import InputError, did_you_mean
 from ..plant import Battery, Plant
 from .needs import Economics, Needs
-from .parts import Catalog, Part
+from .parts import BatteryPart, Catalog, Part
 
 RuleSet = Literal["strict", "published"]
 P = TypeVar("P", bound=Part)
@@ -44,8 +44,10 @@ def pose(
         raise InputError(f"unknown rules {rules!r}; {did_you_mean(rules, ['strict', 'published'])}", key="rules")
     for part, energy in (("grid", "energy from the grid"), ("generator", "fuel")):
         if getattr(site, part, None):
-            cause = f"{energy} has no price, so the cheapest design would buy it in place of panels"
-            raise InputError(f"{cause}; size the plant without [plant.{part}]", key=f"plant.{part}")
+            cause = f"by the rules alone {energy} has no price, so the cheapest design would buy it in place of panels"
+            raise InputError(
+                f"{cause}; size its project with the strict rules and without --rules-only", key=f"plant.{part}"
+            )
     if error := needs.contradiction():
         raise error
     hybrid = rules == "strict" and site is not None and site.wind is not None
@@ -64,14 +66,14 @@ def pose(
         return Problem(replace(catalog, batteries=batteries), needs, "published", PUBLISHED_ECONOMICS, site), warnings
 
     def usable(rows: tuple[P, ...], kind: str, bank: Battery | None = None) -> tuple[P, ...]:
-        kept, left_out = [], []
+        kept, left_out = list[P](), list[str]()
         for row in rows:
             why = row.impossible()
-            if bank and bank.cell and not bank.takes_units_of(getattr(row, "voltage_v", 0)):
+            if bank and bank.cell and isinstance(row, BatteryPart) and not row.suits(bank):
                 cells = f"a whole number of {bank.cell.nominal_v:g} V cells"
                 why = f"the plant's {bank.model.capitalize()} model needs {cells}"
             if why:
-                left_out.append(f"{row.name} is left out: {why}")
+                left_out += [f"{row.name} is left out: {why}"] * (row.source != "illustrative" or not kept)
             else:
                 kept.append(row)
         if not kept:

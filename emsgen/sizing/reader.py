@@ -18,6 +18,7 @@ from .parts import (
     BatteryPart,
     Catalog,
     ControllerPart,
+    GeneratorPart,
     InverterPart,
     PanelPart,
     Part,
@@ -27,6 +28,7 @@ from .parts import (
 P = TypeVar("P", bound=Part)
 
 DEFAULT_CATALOG = Path(__file__).with_name("default_catalog")
+PUBLISHED = "published"
 _SUFFIXES = (".csv", ".tsv", ".xlsx")
 _MOST_WARNINGS = 10  # for each file
 _WHOLE = ("cells", "life_years")
@@ -34,10 +36,13 @@ _CURVE = ("curve_m_s", "curve_w")
 
 
 def read_catalog(folder: str | os.PathLike[str] | None = None) -> Catalog:
-    """Read panels.csv, batteries.csv, controllers.csv, inverters.csv and, if it is there, turbines.csv.
+    """Read panels.csv, batteries.csv, controllers.csv, inverters.csv and, if they are there, turbines.csv and
+    generators.csv. A row that contradicts itself gets a warning.
 
-    Without a folder, the catalogue is Trindade and Cordeiro's. A row that contradicts itself gets a warning.
+    Without a folder it is the default catalogue. The name "published" stands for Trindade and Cordeiro's part of that.
     """
+    published = folder == PUBLISHED
+    folder = None if published else folder
     path = DEFAULT_CATALOG if folder is None else Path(folder)
     try:
         files = sorted(file for file in path.iterdir() if file.suffix.lower() in _SUFFIXES)
@@ -50,22 +55,20 @@ def read_catalog(folder: str | os.PathLike[str] | None = None) -> Catalog:
         found = [file for file in files if file.stem.lower() == kind]
         if len(found) > 1:
             raise InputError(f"both {found[0].name} and {found[1].name} list the {kind}; keep one", path)
-        if not found and part is TurbinePart:
+        if not found and part in (TurbinePart, GeneratorPart):
             return ()
         if not found:
             cause = "this file is missing; a catalogue has panels.csv, batteries.csv, controllers.csv and inverters.csv"
             raise InputError(cause, path / f"{kind}.csv")
         shown = f"default catalogue, {found[0].name}" if folder is None else str(found[0])
-        return _read_parts(found[0], part, shown, warnings)
+        return tuple(
+            row for row in _read_parts(found[0], part, shown, warnings) if row.source == PUBLISHED or not published
+        )
 
-    return Catalog(
-        read("panels", PanelPart),
-        read("batteries", BatteryPart),
-        read("controllers", ControllerPart),
-        read("inverters", InverterPart),
-        read("turbines", TurbinePart),
-        tuple(warnings),
-    )
+    parts = [read("panels", PanelPart), read("batteries", BatteryPart), read("controllers", ControllerPart)]
+    parts += [read("inverters", InverterPart), read("turbines", TurbinePart)]
+    generators = read("generators", GeneratorPart)
+    return Catalog(*parts, warnings=tuple(warnings), generators=generators)  # type: ignore[arg-type, misc]
 
 
 def _read_parts(path: Path, part: type[P], shown: str, warnings: list[str]) -> tuple[P, ...]:
@@ -121,7 +124,7 @@ def _find(table: data.Table, name: str) -> int | None:
 
 def _column(table: data.Table, name: str, at: int, required: bool) -> Sequence[Any]:
     """A column's values; None for an empty cell of an optional one."""
-    if name in ("brand", "model", "power_curve"):
+    if name in ("brand", "model", "source", "power_curve"):
         texts = [" ".join(text.split()) for text in table.texts(at)]
         if required and "" in texts:
             raise table.error(f"column '{name}': this cell is empty", texts.index(""))

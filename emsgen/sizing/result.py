@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from decimal import Decimal
 from typing import Any
@@ -12,7 +13,7 @@ from ..base.verdict import Verdict
 from ..plant import Plant
 from .certificate import Certificate
 from .conflict import Conflict
-from .design import Design
+from .design import BillLine, Design
 from .inloop import LoopReport
 from .needs import Economics, Needs
 from .problem import RuleSet
@@ -66,16 +67,7 @@ class SizingResult:
     def files(self) -> dict[str, str]:
         """File names and contents, for `write_files`."""
         files = {"sizing_certificate.smt2": self.certificate.smtlib}
-        if self.design:
-            text = io.StringIO()
-            writer = csv.writer(text, lineterminator="\n")
-            writer.writerow(["kind", "part", "count", "unit_price", "price", "wiring"])
-            for line in self.design.bill:
-                # A spreadsheet would run a name that starts like a formula.
-                part = "'" * line.part.startswith(("=", "+", "-", "@")) + " ".join(line.part.split())
-                writer.writerow([line.kind, part, line.count, f"{line.unit_price:f}", line.price, line.wiring])
-            files["bill_of_materials.csv"] = text.getvalue()
-        return files
+        return files | ({"bill_of_materials.csv": bill_csv(self.design.bill)} if self.design else {})
 
     def to_json(self) -> dict[str, Any]:
         design = self.design
@@ -100,3 +92,16 @@ class SizingResult:
             "economics": asdict(self.economics),
             "warnings": list(self.warnings),
         }
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a name that starts like a formula."""
+    return "'" * cell.startswith(("=", "+", "-", "@")) + " ".join(cell.split())
+
+
+def bill_csv(bill: Iterable[BillLine]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["kind", "part", "count", "unit_price", "price", "wiring"])
+    writer.writerows([it.kind, as_text(it.part), it.count, f"{it.unit_price:f}", it.price, it.wiring] for it in bill)
+    return text.getvalue()

@@ -7,7 +7,8 @@ import pytest
 from emsgen.envelope import Budget, Goals, Range, cells, prove_weather
 from emsgen.envelope.budget import Ledger, allowances
 from emsgen.envelope.certify import rejected
-from emsgen.envelope.model import GRID_ON, LOW, Grain, Joined, Model
+from emsgen.envelope.joined import Joined
+from emsgen.envelope.model import GRID_ON, LOW, Grain, Model
 from emsgen.envelope.sweep import sweep
 from emsgen.loop import Wiring
 

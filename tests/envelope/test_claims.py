@@ -10,7 +10,8 @@ from emsgen.base.errors import InputError
 from emsgen.envelope import Budget, Envelope, Goals, Range, prove_weather
 from emsgen.envelope.budget import allowances
 from emsgen.envelope.certify import rejected
-from emsgen.envelope.model import Grain, Joined, Model
+from emsgen.envelope.joined import Joined
+from emsgen.envelope.model import Grain, Model
 from emsgen.envelope.search import WeatherSearch
 from emsgen.envelope.sweep import Stop, sweep
 from emsgen.loop import Limits, Scenario, Wiring, simulate

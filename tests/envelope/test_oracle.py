@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 from emsgen.envelope import Goals, weather_oracle
-from emsgen.envelope.model import Joined
+from emsgen.envelope.joined import Joined
 from emsgen.envelope.oracle import _surely_drains
 from emsgen.envelope.search import replayed
 

@@ -10,7 +10,7 @@ import pytest
 from emsgen.base.errors import InputError
 from emsgen.data import read_weather
 from emsgen.envelope import Budget, Envelope, Goals, Range, fit, lean_weather, modes, prove_weather
-from emsgen.envelope.model import Joined
+from emsgen.envelope.joined import Joined
 from emsgen.envelope.search import WeatherSearch
 from emsgen.loop import Scenario, Wiring, simulate
 from emsgen.plant import Battery, Grid, Outage, Plant, PvArray, WindTurbine, array_power_w

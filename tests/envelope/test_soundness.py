@@ -10,8 +10,9 @@ from emsgen.envelope import Budget, Counterexample, Envelope, Goals, Range, fit
 from emsgen.envelope.bounds import POSSIBLE
 from emsgen.envelope.budget import Ledger, allowances
 from emsgen.envelope.certify import rejected
+from emsgen.envelope.joined import Joined
 from emsgen.envelope.lookahead import candidates
-from emsgen.envelope.model import Joined, Model
+from emsgen.envelope.model import Model
 from emsgen.envelope.proof import GRAINS
 from emsgen.envelope.search import WeatherSearch
 from emsgen.envelope.sweep import sweep

@@ -169,8 +169,24 @@
     if (figure.failure_hour !== null && panel === figure.panels[0]) key(`first failure: hour ${figure.failure_hour}`, BAD, "area");
   }
 
+  // A figure that is not against time brings its own traces.
+  function chart(box, figure) {
+    add(add(box, "div", { className: "legend" }), "b", { textContent: figure.title });
+    const holder = add(box, "div", { className: "panel", role: "img", ariaLabel: figure.title });
+    const axis = (text) => ({ title: { text }, fixedrange: true, gridcolor: RULE, automargin: true, tickformat: ",~r" });
+    const draw = () => Plotly.react(holder, figure.chart, {
+      width: printing ? PAPER_PX : box.clientWidth, height: 320, margin: { l: 10, r: 18, t: 4, b: 10 }, barmode: "relative",
+      xaxis: axis(figure.x), yaxis: axis(figure.y), showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom" },
+      font: { family: "Helvetica, Arial, sans-serif", size: 11, color: SOFT },
+    }, { displayModeBar: false });
+    new ResizeObserver(() => printing || requestAnimationFrame(draw)).observe(box);
+    return { draw, drawn: draw() };
+  }
+
   function mount(box) {
-    const figure = JSON.parse(box.querySelector("script").textContent, unpack), dates = clock(figure);
+    const figure = JSON.parse(box.querySelector("script").textContent, unpack);
+    if (figure.chart) return chart(box, figure);
+    const dates = clock(figure);
     const longest = Math.max(0, ...figure.panels.flatMap((panel) => panel.states ?? []).map((name) => name.length));
     const left = Math.max(48, 14 + 6.2 * Math.min(20, longest));
     let view = [0, Math.min(figure.hours, figure.shown_h ?? Infinity)], drawnWidth = 0;

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from .. import accounts
 from .page import Page
 
 if TYPE_CHECKING:
+    from ...money.search import Ownership
     from ...project import CheckResult, SimResult, SizeResult
-    from ...sizing import RulesResult
+    from ...sizing import BillLine, RulesResult
 
 
 def show_sim(page: Page, result: SimResult) -> None:
@@ -30,6 +33,10 @@ def show_sim(page: Page, result: SimResult) -> None:
     page.gap()
     page.line("switch operations: " + ", ".join(f"{name} {n:,}" for name, n in loop.switch_operations.items()))
     page.line(f"loss of load: {loop.loss_of_load_hours:,.2f} h, at most {loop.longest_interruption_s:,.2f} s at a time")
+    page.table(None, accounts.use(loop))
+    if result.money:
+        page.gap()
+        page.table(None, accounts.money(result.money), right=[1])
     if loop.checks:
         rows = [
             (
@@ -47,7 +54,7 @@ def show_sim(page: Page, result: SimResult) -> None:
         page.gap()
         page.line(f"the spec's assumptions and properties: {len(loop.watched)} watched, {len(loop.broken)} broken")
     for it in loop.broken:
-        page.line(f"{it.source}: the {it.kind} '{it.name}' breaks at {it.broken_s:,.10g} s: {it.meaning}")
+        page.line(f"{it.source}: the {it.kind} '{it.name}' breaks at {it.broken_s:,.10g} s: {it.note or it.meaning}")
 
 
 def show_check(page: Page, result: CheckResult) -> None:
@@ -73,12 +80,11 @@ def show_check(page: Page, result: CheckResult) -> None:
 
 
 def show_size(page: Page, result: SizeResult) -> None:
-    found = result.sizing
-    if (design := found.design) is None:
+    if result.ownership:
+        _ownership(page, result.ownership)
+    if (found := result.sizing) is None or (design := found.design) is None:
         return
-    page.heading(f"Bill of materials, by the {found.rules} rules")
-    bill = [(line.kind, line.count, line.part, f"{line.price:,}", line.wiring) for line in design.bill]
-    page.table(("", "count", "part", "price", "wiring"), bill, right=[1, 3])
+    _bill(page, f"Bill of materials, by the {found.rules} rules", design.bill)
     page.heading(f"Cost over {found.economics.years} years")
     costs = [(name.replace("_", " "), f"{cost:,}") for name, cost in design.costs.in_cents().items() if cost]
     extra = [] if found.extra_cost is None else [("of that, for the all-weather proof", f"{found.extra_cost:,}")]
@@ -90,6 +96,29 @@ def show_size(page: Page, result: SizeResult) -> None:
         page.table(None, [(f"{other.lcc:,}", other) for other in found.runners_up], right=[0])
     page.heading("Cost against autonomy, by the rules alone")
     page.table(None, [(f"{p.hours:g} h", f"{p.design.lcc:,}") for p in found.cost_against_autonomy], right=[0, 1])
+
+
+def _bill(page: Page, title: str, lines: Iterable[BillLine]) -> None:
+    page.heading(title)
+    bill = [(line.kind, line.count, line.part, f"{line.price:,}", line.wiring) for line in lines]
+    page.table(("", "count", "part", "price", "wiring"), bill, right=[1, 3])
+
+
+def _ownership(page: Page, found: Ownership) -> None:
+    if (best := found.best) and best.money:
+        _bill(page, "Bill of materials", best.design.bill)
+        page.table(None, [(name, str(value)) for name, value in best.design.settings])
+        page.heading("Money")
+        lost = [("counted for load that is not served", f"{best.lost_load:,.2f}")] * (best.lost_load >= 0.005)
+        page.table(None, [*accounts.money(best.money), *lost], right=[1])
+        if found.evidence:
+            page.heading("In every weather of the envelope")
+            page.line(found.evidence.summary)
+        page.heading("Runners-up, simulated but not put to the proof")
+        page.table(None, [(f"{other.cost:,.2f}", other.design) for other in found.runners_up], right=[0])
+    page.heading(f"The {len(found.tried):,} designs: each with each of these")
+    page.table(None, list(found.scope))
+    page.items("Passed over", accounts.passed_over(found))
 
 
 def _rules(page: Page, rules: RulesResult) -> None:
