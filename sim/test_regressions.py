@@ -15,4 +15,4 @@ def test_every_test_passes_and_every_goal_is_covered_or_impossible(name, regress
     assert [f"{case.name}: {case.mismatch}" for case in result.failures] == []
     assert result.misses == ()
     assert (result.verdict, result.simulator) == ("pass", simulator)
-    assert result.effort.jumped == 0, "every timer of a shipped controller runs its whole length"
+    assert bool(result.effort.jumped) == (name == "backup_site"), "only waits of many minutes are jumped"

@@ -246,3 +246,40 @@ def two_machines():
         return spec_of(ems)
 
     return make
+
+
+def make_standby(tries=3, reconnect_s=300, crank_s=10):
+    """A generator that is cranked up to `tries` times once the battery is low, and a grid that is taken when steady."""
+    from emsgen.units import percent, rpm, s
+
+    ems = Controller("standby", tick=0.5 * s, dead_time=0.5 * s, ordered=True)
+    soc = ems.input("soc", max=100 * percent, step=1 * percent, measures="soc")
+    speed = ems.input("speed", max=3000 * rpm, step=50 * rpm, measures="generator_speed")
+    mains = ems.flag("mains", measures="grid_present")
+    start_soc = ems.setting("start_soc", 30 * percent, min=10 * percent, max=60 * percent, step=1 * percent)
+    crank_time = ems.setting("crank_time", crank_s * s, min=1 * s, max=15 * s, step=1 * s)
+    grid, gen, fuel, starter = ems.switches(
+        grid="grid", gen="generator", fuel="generator_run", starter="generator_starter"
+    )
+    ems.always("no backfeed", ~(grid & gen))
+    transfer, genset, count = ems.machine("transfer"), ems.machine("genset"), ems.counter("tries", max=tries)
+    island, on_grid = transfer.state("island", []), transfer.state("on_grid", [grid])
+    returning = transfer.state("returning", [])
+    transfer.transition([returning, on_grid], island, when=~mains, urgent=True)
+    transfer.transition(island, returning, when=mains.held_for(reconnect_s * s))
+    transfer.transition(returning, on_grid, when=~gen)
+    low = ems.condition("low", soc < start_soc, until=soc >= 80 * percent)
+    off, crank = genset.state("off", [], dwell=5 * s), genset.state("crank", [fuel, starter])
+    warm, run = genset.state("warm", [fuel]), genset.state("run", [fuel, gen])
+    genset.transition(off, crank, when=island & low & (count < tries) & (speed <= 50 * rpm), do=count.up())
+    genset.transition(crank, warm, when=speed > 600 * rpm, do=count.reset())
+    genset.transition(crank, off, after=crank_time)
+    genset.transition(warm, run, after=10 * s, when=island & low)
+    genset.transition([warm, run], off, when=~island | ~low)
+    ems.hold_last_sample()
+    return ems
+
+
+@pytest.fixture(scope="session")
+def standby():
+    return make_standby

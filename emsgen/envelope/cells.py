@@ -33,6 +33,7 @@ Form = tuple[float, ...]  # a factor for each span of a box, and then a constant
 Half = tuple[Form, float]  # form · x >= bound
 
 _UNITS = tuple(tuple(float(n == m) for m in range(5)) for n in range(4))
+_ANY_BOX = Box((), 0.0, 0.0)
 
 
 def _form_of(function: Callable[[Links, Powers], float], links: Links) -> Form:
@@ -116,6 +117,8 @@ class Splitter:
                 question = Question(tuple(factors.get(reading, 0.0) for reading in self.readings), comparison.bound)
                 self.asked[circuit][atom] = numbers.setdefault(question, len(numbers))
         self.questions = list(numbers)
+        self._reads = [{harness.channels[n].measure for n, _ in c.terms} - {None} for c in comparisons]
+        self._masks = functools.cache(self._masks_of)
         self._battery_span = functools.cache(
             lambda name, soc, offer_w: battery_span(name, bank, self.bus_v, soc, offer_w)
         )
@@ -199,25 +202,56 @@ class Splitter:
 
     def situation(self, cell: Cell, bands: Sequence[Span]) -> Situation:
         """For each circuit and band of SOC: what the atoms can be, and which way SOC can move."""
-        comparisons, rows = self.harness.interface.comparisons, []
-        for links, asked, forms, offer_w in zip(self.circuits, self.asked, self._forms, cell.offers_w, strict=True):
+        rows, several, box = [], len(bands) > 1, cell.box
+        for circuit, (asked, offer_w) in enumerate(zip(self.asked, cell.offers_w, strict=True)):
             known = {atom: cell.answers[n] for atom, n in asked.items() if cell.answers[n] is not None}
-            rest = [(atom, comparison) for atom, comparison in enumerate(comparisons) if atom not in known]
-            reads = {n for _, comparison in rest for n, _ in comparison.terms}
-            codes = {n: self._codes(n, forms[n], cell.box) for n in reads if n in forms}
-            row = []
-            for band in bands:
-                values = {n: self._values(n, links, cell.box, band, offer_w) for n in reads if n not in forms}
-                codes |= {n: tuple(map(self.harness.channels[n].code, ends)) for n, ends in values.items()}  # type: ignore[misc]
-                true = sum(1 << atom for atom, answer in known.items() if answer)
-                false = sum(1 << atom for atom, answer in known.items() if not answer)
-                for atom, comparison in rest:
-                    low, high = self._total(comparison, codes, values)
-                    true, false = true | (low >= comparison.bound) << atom, false | (high < comparison.bound) << atom
-                several = len(bands) > 1
-                row.append(Move(true, false, several and offer_w[0] < 0, several and offer_w[1] > 0))
-            rows.append(tuple(row))
+            rest = [atom for atom in range(len(self._reads)) if atom not in known]
+            # Most need nothing of the circuit and the box but the clock and the offer, and so are soon all known.
+            groups = [
+                (tuple(a for a in rest if self._reads[a] <= {"soc"}), 0, _ANY_BOX, (0.0, 0.0)),
+                (
+                    tuple(a for a in rest if self._reads[a] & {*OF_CLOCK}),
+                    0,
+                    _ANY_BOX._replace(minutes=box.minutes),
+                    (0.0, 0.0),
+                ),
+                (
+                    tuple(a for a in rest if {"soc"} < self._reads[a] | {"soc"} <= {*OF_BATTERY, *OF_LINK}),
+                    0,
+                    _ANY_BOX,
+                    offer_w,
+                ),
+            ]
+            groups.append((tuple(a for a in rest if all(a not in group[0] for group in groups)), circuit, box, offer_w))
+            masks = [self._masks(*group, tuple(bands)) for group in groups if group[0]]
+            true, false = (sum(1 << atom for atom, answer in known.items() if answer == side) for side in (True, False))
+            moves = several and offer_w[0] < 0, several and offer_w[1] > 0
+            rows.append(
+                tuple(
+                    Move(true + sum(m[n][0] for m in masks), false + sum(m[n][1] for m in masks), *moves)
+                    for n in range(len(bands))
+                )
+            )
         return tuple(rows)
+
+    def _masks_of(
+        self, atoms: tuple[int, ...], circuit: int, box: Box, offer_w: Span, bands: tuple[Span, ...]
+    ) -> list[tuple[int, int]]:
+        """For each band, those of `atoms` that must hold, and those that cannot."""
+        comparisons, forms = {a: self.harness.interface.comparisons[a] for a in atoms}, self._forms[circuit]
+        reads, masks = {n for comparison in comparisons.values() for n, _ in comparison.terms}, []
+        codes = {n: self._codes(n, forms[n], box) for n in reads if n in forms}
+        for band in bands:
+            values = {n: self._values(n, self.circuits[circuit], box, band, offer_w) for n in reads if n not in forms}
+            codes |= {n: tuple(map(self.harness.channels[n].code, ends)) for n, ends in values.items()}  # type: ignore[misc]
+            totals = [(atom, c.bound, *self._total(c, codes, values)) for atom, c in comparisons.items()]
+            masks.append(
+                (
+                    sum((low >= bound) << a for a, bound, low, _ in totals),
+                    sum((high < bound) << a for a, bound, _, high in totals),
+                )
+            )
+        return masks
 
     def _values(self, n: int, links: Links, box: Box, band: Span, offer_w: Span) -> Span:
         """The range of an input that is not linear in the powers. The link is taken to be charged."""

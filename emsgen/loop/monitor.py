@@ -154,7 +154,7 @@ def _feedback(machine: Machine, feedback: Feedback) -> Observer:
 def _side_by_side(machine: Machine, found: list[Observer]) -> System:
     """The running machine with every observer's registers and timers. It watches each observer's `bad`."""
     own = machine.system
-    running = {ir.Control(name): ir.const(name in RUNNING) for name in own.controls}
+    running = {ir.Control(name): ir.const(name in RUNNING) for name in own.controls if name != "sample"}
     shared = ir.rebuilt(own.roots, running)
     registers = [replace(register, next=shared[register.next]) for register in own.registers]
     timers = [timer.rewired(shared) for timer in own.timers]
@@ -174,7 +174,7 @@ def _side_by_side(machine: Machine, found: list[Observer]) -> System:
         registers += [replace(r, name=prefix + r.name, next=new[r.next]) for r in added]
         timers += [replace(t.rewired(new), name=prefix + t.name) for t in counting]
         watched.append(new[observer.bad])
-    return _without_twins(System(own.inputs, (), tuple(registers), tuple(timers), tuple(watched)))
+    return _without_twins(System(own.inputs, ("sample",), tuple(registers), tuple(timers)).cone(watched))
 
 
 def _without_twins(system: System) -> System:

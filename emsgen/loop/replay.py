@@ -149,4 +149,4 @@ def _with_flags_for(long: list[Timer], system: System) -> System:
     registers += [Register(flag.name, 0, 0, flag & ~new[restart]) for flag, restart in restarts.items()]
     timers = [timer.rewired(new) for timer in system.timers if timer not in long]
     watched = [new[node] for node in (*system.watched, *(timer.restart for timer in long))]
-    return System(system.inputs, (), tuple(registers), tuple(timers), tuple(watched))
+    return System(system.inputs, system.controls, tuple(registers), tuple(timers), tuple(watched))

@@ -35,7 +35,7 @@ T = TypeVar("T")
 
 ARRAY_RUNGS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)  # of the largest
 BANK_RUNGS = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1.0)
-GENERATOR_RUNGS = (0.5, 1.0, 1.5, 2.5, 4.0)  # of the peak load
+GENERATOR_RUNGS = (0.5, 0.75, 1.0, 1.5, 2.5, 4.0)  # of the peak load
 FINE_RUNGS = 7
 # The default bounds, for each Wh that the load uses in a day.
 ARRAY_W, BANK_WH = 0.5, 3.0

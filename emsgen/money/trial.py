@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from ..base.errors import InputError
 from ..base.progress import task
-from ..loop import ClosedLoop, Limits, LoopResult, Scenario, SteppedController, Wiring, simulate
+from ..loop import ClosedLoop, Harness, Limits, LoopResult, Scenario, SteppedController, Wiring, simulate
 from ..loop.fast import driven
 from ..loop.wear import HOURS_A_YEAR
-from ..machine import Machine, lower
+from ..machine import Machine, System, ir, lower
 from ..plant import Plant, PvArray, WindTurbine
 from ..plant.pv import Floats
 from ..sizing import Needs, check_rules
@@ -86,13 +86,25 @@ def try_each(study: Study, designs: Sequence[Choice]) -> list[Tried]:
         for design in designs:
             if design.settings not in controllers:
                 machine = study.machine(design.settings)
-                controllers[design.settings] = machine, SteppedController(machine)
+                controllers[design.settings] = machine, SteppedController(machine, _without_hour_meters(machine, study))
             try:
                 tried.append(_try(study, design, *controllers[design.settings]))
             except InputError as error:  # a bank that the controller cannot measure, say
                 tried.append(Tried(design, f"it cannot be simulated: {error.cause}"))
             advance(len(tried) / len(designs))
     return tried
+
+
+def _without_hour_meters(machine: Machine, study: Study) -> System:
+    """A run-hour timer makes every moment new to the stepper. One that nothing in the plant depends on stands still."""
+    system, interface = machine.system, machine.interface
+    roles = Harness(interface, study.site, study.wiring).roles
+    driving = {name for name, role in roles.items() if role != "none"} | {
+        p.pin.name for p in interface.set_points if p.drives
+    }
+    needed = system.cone(register.node for register in system.registers if register.name in driving).names
+    timers = (t if t.counts is ir.TRUE or t.name in needed else replace(t, counts=ir.FALSE) for t in system.timers)
+    return replace(system, timers=tuple(timers))
 
 
 def _try(study: Study, design: Choice, machine: Machine, controller: SteppedController) -> Tried:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, get_args
 
 from ..base.errors import InputError
@@ -196,7 +197,7 @@ class Battery(Priced):
         """None for a model without a voltage."""
         return CELLS.get(self.model)
 
-    @property
+    @cached_property
     def cells(self) -> float:
         """In series; 0 for a model without a voltage."""
         return self.nominal_v / self.cell.nominal_v if self.cell else 0

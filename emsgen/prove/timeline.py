@@ -84,8 +84,8 @@ class _Focus:
         # A time matters if a wait ran to its end.
         waits = {t.after for t in taken} | {state.dwell for state in spec.states}
         for test in seen.set_times:
-            if test.timer in machine.state_timers.values() or test.timer not in taking.names:
-                matters = test.setting in waits or test.timer not in taking.names
+            if test.timer in machine.state_timers.values() or test.register not in taking.names:
+                matters = test.setting in waits or test.register not in taking.names
             else:
                 timer, register = map(taking.names.index, (test.timer, test.register))
                 matters = any(s.after[timer] >= s.values[register] for s in run)

@@ -41,7 +41,7 @@ def test_turbines_that_stand_by_furl_and_cut_out(changes, cases):
         bus = at_bus(plant, 0.0, turbine_power_w(plant.wind, np.linspace(low, high, 500)), 0.0)
         inside = [
             (wind[0] <= bus.wind_w) & (bus.wind_w <= wind[1]) & (idle[0] <= bus.standby_w) & (bus.standby_w <= idle[1])
-            for (_, wind, _, idle), _, _ in found
+            for (_, wind, _, idle), *_ in found
         ]
         assert np.any(inside, axis=0).all()
 

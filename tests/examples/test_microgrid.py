@@ -37,8 +37,8 @@ def test_it_is_proved_simulated_checked_and_built(microgrid, need, tmp_path):
     assert energy["load"] == pytest.approx(11.75 * 365)
     assert energy["unserved"] < 0.001
     # The comfort tier is a fifth of 250 to 950 W, and is off in every state but one.
-    assert 0.05 < energy["shed"] / (8760 - sim["state_hours"]["normal"]) < 0.19
-    assert 0 < energy["generator"] <= 3 * sim["state_hours"]["charging"] + 0.1
+    assert 0.05 < energy["shed"] / (8760 - sim["state_hours"]["loads.normal"]) < 0.19
+    assert 0 < energy["generator"] <= 3 * sim["state_hours"]["genset.charging"] + 0.1
     assert 30 <= stages["check"]["weather"]["lowest_soc_pct"] <= sim["soc_min"] < 35
 
 

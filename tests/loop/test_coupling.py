@@ -4,6 +4,7 @@ import pytest
 from emsgen.controllers import shipped
 from emsgen.loop import Harness, SteppedController
 from emsgen.loop.coupling import Coupling
+from emsgen.loop.events import CALM
 from emsgen.loop.physics import Powers
 from emsgen.machine import lower
 from emsgen.plant import Battery, Grid, Plant
@@ -16,10 +17,10 @@ def test_a_run_that_is_resumed_hour_by_hour_ends_where_a_whole_one_does():
     loop = Coupling(Harness(machine.interface, Plant(battery=Battery(capacity_wh=3000), grid=Grid())), 1e-3)
     pv_w = np.random.default_rng(0).choice([0.0, 300.0, 2500.0], 48)
     powers = Powers(pv_w, 0 * pv_w, 0 * pv_w + 900, 0 * pv_w, 0 * pv_w + 1)
-    hours = list(zip(loop.sensors.known_truth(powers), *(values.tolist() for values in powers), strict=True))
+    hours = list(zip(loop.sensors.known_truth(powers, 0), *(values.tolist() for values in powers), strict=True))
 
     def advance(controller, start, some):
-        run, reply = loop.advance(start, [(HOUR * n, *hour) for n, hour in enumerate(some, 1)]), None
+        run, reply = loop.advance(start, [(HOUR * n, *hour, 0, CALM) for n, hour in enumerate(some, 1)]), None
         try:
             while True:
                 reply = controller.run(run.send(reply))
@@ -33,4 +34,5 @@ def test_a_run_that_is_resumed_hour_by_hour_ends_where_a_whole_one_does():
         position, words = log.end, words + log.events[4::3]
     assert words == whole.events[4::3]
     assert len(words) > 40
-    assert position == pytest.approx(whole.end)
+    assert position[:2] == whole.end[:2]
+    assert position.soc_pct == pytest.approx(whole.end.soc_pct)

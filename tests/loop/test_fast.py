@@ -67,7 +67,7 @@ def test_clocking_the_machine_cycle_by_cycle_gives_the_same_run(name):
                 values = stepper.step(values, truths)
                 if (now := stepper.outputs(values)) != before:
                     break
-            reply = (taken, int(now.word, 2), now.state, False)
+            reply = (taken, int(now.word, 2), now.states[0], False)
     fast = simulate(machine, plant, scenario)
     assert len({event.state for event in fast.events}) >= 4
     assert (stop.value.value, stop.value.value.events) == (dataclasses.replace(fast, watched=()), fast.events)

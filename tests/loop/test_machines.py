@@ -22,7 +22,7 @@ def test_each_machine_has_its_hours_and_the_setting_decides(two_machines):
 
 
 def test_a_set_point_that_the_plant_would_ignore_is_refused(two_machines):
-    with pytest.raises(InputError, match="the plant cannot follow the set point 'out'"):
+    with pytest.raises(InputError, match="set point 'out' is for battery_power, but the plant has no battery"):
         simulate(two_machines(role="battery_power"), Plant(grid=Grid()), day([100]))
 
 

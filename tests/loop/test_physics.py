@@ -3,6 +3,7 @@
 import random
 
 from emsgen.loop import Harness, physics
+from emsgen.loop.measures import measure_battery
 from emsgen.machine.interface import Interface, SwitchPin
 from emsgen.plant import Bank, Battery, Generator, Grid, Plant
 
@@ -14,7 +15,11 @@ def test_with_fixed_links_more_supply_or_less_demand_is_never_worse():
     battery = Battery("copetti", capacity_ah=100, max_discharge_w=400)
     bank, strictly_better = Bank(battery, 2.4), 0
     for _ in range(1500):
-        plant = Plant(battery=battery, grid=Grid(max_import_w=200), generator=Generator(150, rng.random() < 0.5))
+        plant = Plant(
+            battery=battery,
+            grid=Grid(200, charge_w=rng.choice([0, 120])),
+            generator=Generator(150, rng.random() < 0.5, rng.choice([0, 40])),
+        )
         switches = tuple(SwitchPin(role, bit, role) for bit, role in enumerate(rng.sample(ROLES, rng.randrange(9))))
         links, soc = (
             Harness(Interface(switches=switches), plant).links(rng.getrandbits(8)),
@@ -25,7 +30,8 @@ def test_with_fixed_links_more_supply_or_less_demand_is_never_worse():
         outcomes = []
         for powers in (worse, worse._replace(**change)):
             battery_w, cell_v = (
-                physics.measure(name, links, powers, bank, soc, 12) for name in ("battery_power", "cell_voltage")
+                measure_battery(name, bank, 12, soc, physics.offer_of(links, powers))
+                for name in ("battery_power", "cell_voltage")
             )
             short_w = physics.flows(links, powers, battery_w).short_w
             outcomes.append((physics.offer_of(links, powers), battery_w, cell_v, -short_w))

@@ -39,6 +39,28 @@ def controller(low=30 * percent):
     ems.on_stale(after=60 * s, to=ems.state("helped", [backup], when=empty))
     return ems
 """
+ENGINE_SPEC = """
+from emsgen import Controller
+from emsgen.units import V, minutes, ms, rpm, s
+
+ems = Controller("engine", tick=100 * ms, dead_time=500 * ms, ordered=True)
+speed = ems.input("speed", max=3000 * rpm, step=10 * rpm, measures="generator_speed")
+link = ems.input("link", max=40 * V, step=0.1 * V, measures="link_voltage")
+hurry = ems.flag("hurry")
+pre, main, run, starter = ems.switches(pre="precharge", main="battery", run="generator_run", starter="generator_starter")
+charging, cranking = ems.state("charging", [pre]), ems.state("cranking", [main, run, starter])
+turning, running = ems.state("turning", [main, run, starter]), ems.state("running", [main, run])
+stopping, bleeding = ems.state("stopping", []), ems.state("bleeding", [])
+ems.transition(charging, cranking, when=link > 20 * V)
+ems.transition(cranking, turning, when=speed > 250 * rpm)
+ems.transition(turning, running, when=speed > 1400 * rpm)
+ems.transition([cranking, turning], stopping, after=20 * s)
+ems.transition(running, stopping, when=hurry, urgent=True)
+ems.transition(running, stopping, after=50 * minutes)
+ems.transition(stopping, bleeding, when=speed < 10 * rpm)
+ems.transition(bleeding, charging, when=link < 5 * V)
+ems.on_stale(after=1 * s, to=stopping)
+"""
 PANEL = "{isc_a = 9.34, voc_v = 45.5, imp_a = 8.78, vmp_v = 37.0, cells = 72}"
 BASE = f"""
 version = 1
@@ -85,6 +107,21 @@ DERIVED = {"envelope": {"from_weather": True, "budget_days": [1]}}
 RESIZED = ALONE | {"weather": None, "load": None, "envelope.load_w": 100, "goals": {"hours": 1, "soc_min_pct": 10}}
 WINDY = RESIZED | {"plant.wind": {"curve_m_s": [3, 10], "curve_w": [0, 300]}, "envelope.wind_m_s": 4}
 WINDY |= {"sizing.catalog": "catalog"}
+ANSWERS = {"controller.spec": "engine.py", "wiring.inputs": {"hurry": False}, "plant.generator.rated_w": 500}
+ANSWERS |= {"plant.precharge": {"resistance_ohm": 10, "capacitance_f": 0.1}, "weather.end": "2023-06-13"}
+PRICED = ENGINE | {"tariff.price": 0.2, "plant.generator.fuel_price": 1, "plant.generator.fuel_l_per_kwh": 0.3}
+PARTS = ("pv", "wind", "battery", "charge_controller", "inverter", "generator")
+PRICED |= {f"plant.{part}.price": 100 for part in PARTS}
+BUYING = ON_GRID | {"tariff.price": 0.2}
+TIERED = ON_GRID | {"tariff.tiers": [{"price": 0.1, "up_to_kwh": 1}, {"price": 0.3}]}
+NIGHTLY = BUYING | {"tariff.periods": [{"start": "20:00", "end": "03:00", "price": 0.5}]}
+TIERED_NIGHTLY = BUYING | {"tariff.periods": [{"end": "03:00", "tiers": TIERED["tariff.tiers"]}]}
+SPOT = ON_GRID | {"tariff": {"file": "prices.csv", "column": "a", "unit": "kWh"}}
+STARTING = {"goals.start_up_s": 0, "goals.hours": 1, "plant.grid.outages": [{"start_h": 0, "hours": 0.01}]} | ON_GRID
+
+
+def event(**keys):
+    return ANSWERS | {"events": [{"start_h": 1} | keys]}
 
 
 def rows(stages, setting, prefix, **values):
@@ -113,7 +150,13 @@ BOUNDS = {"soc_min_pct": 45, "soc_max_pct": 55, "cell_min_v": 2.0, "cell_max_v":
 BOUNDS |= {"max_discharge_a": 1, "max_grid_kwh_per_day": 0.01}
 POWER = {"column": "b", "unit": "kW", "counter": True, "scale": 0.5}
 CHANGES = [
-    *rows("sim check", {}, "controller", spec="other.py", parameters={"low": "40 %"}, settings={"band": "35 %"}),
+    *rows("sim check", {}, "controller", spec="other.py", parameters={"low": "40 %"}),
+    *rows(
+        "sim check",
+        {"plant.battery.capacity_ah": 40, "envelope.irradiance_w_m2.min": 500},
+        "controller",
+        settings={"band": "35 %"},
+    ),
     *reading("weather", {}, "weather2.csv"),
     *rows("sim", {}, "weather", latitude=45, longitude=5, wind_height_m=2),
     *rows("sim", {}, "weather", temp_air_c=40, wind_speed_m_s=9, columns={"ghi": "Spare (W/m2)"}),
@@ -149,6 +192,65 @@ CHANGES = [
     *rows("sim", ON_GRID, "plant.grid", max_export_w=0),
     *rows("sim", ENGINE, "plant.generator", rated_w=100, charges_battery=False),
     *rows("sim check", {}, "wiring", switches={"backup": "pv"}, inputs={"soc": 90}),
+    *rows("sim", ENGINE | {"plant.generator.charges_battery": False}, "plant.generator", min_load_pct=100),
+    *rows("sim", ENGINE, "plant.generator", fuel_l_per_kwh=1, idle_l_per_h=1),
+    *rows("sim", ANSWERS, "plant.generator", crank_s=9, start_tries=2, warm_up_s=600, stop_s=9, speed_rpm=1300),
+    *rows("sim", ANSWERS, "plant.generator", cranking_rpm=300),
+    *rows("sim", ANSWERS, "plant.precharge", resistance_ohm=30, capacitance_f=0.3, bleed_s=30),
+    *rows("sim", ANSWERS, "plant.contacts", close_s=0.4, open_s=0.4),
+    *rows("sim check", {"wiring.inputs": {"soc": 0}}, "plant.grid", charge_w=500),
+    *rows("sim", event(kind="silent", hours=1), "events.0", kind="failed_start", start_h=2, hours=2),
+    *rows("sim", event(kind="failed_start"), "events.0", tries=5),
+    *rows("sim", event(kind="weld", switch="main"), "events.0", switch="run"),
+    *rows("sim", event(kind="stuck", input="speed"), "events.0", input="link"),
+    *rows("sim", event(kind="set", hours=0.1, inputs={"hurry": False}), "events.0", inputs={"hurry": True}),
+    *(
+        row
+        for part in PARTS
+        for row in rows("money", PRICED, f"plant.{part}", price=9, upkeep_per_year=9, life_years=3)
+    ),
+    *rows("money", PRICED, "plant.battery", life_cycles=50),
+    *rows("money", PRICED, "plant.generator", fuel_price=2, upkeep_per_hour=1, life_hours=100),
+    *rows("money", PRICED, "economics", years=9, installation_share=0.5, upkeep_per_year=1, discount_rate=0.1),
+    *rows(
+        "money", BUYING, "tariff", price=1, export_price=1, demand_per_kw=9, fixed_per_month=9, metering="net_metering"
+    ),
+    *rows("money", TIERED, "tariff.tiers.0", price=1, up_to_kwh=9),
+    *rows("money", NIGHTLY, "tariff.periods.0", start="22:00", end="01:00", days="Sun", months=[1], price=1),
+    *rows("money", NIGHTLY | {"tariff.periods.0.end": "15:00"}, "tariff.periods.0", export_price=1, demand_per_kw=9),
+    *rows(
+        "money",
+        TIERED_NIGHTLY | {"tariff.periods.0.tiers.0.up_to_kwh": 2},
+        "tariff.periods.0.tiers.0",
+        price=1,
+        up_to_kwh=9,
+    ),
+    *rows("money", NIGHTLY, "clock", zone="Europe/Paris"),
+    *rows("money", SPOT, "tariff", file="prices2.csv", column="b", export_column="b", unit="MWh", added_price=1),
+    *rows("money", SPOT, "tariff", zone="+01:00", stamp="end", date_order="mdy", decimal_mark=",", encoding="utf-16"),
+    *rows("money", SPOT | {"tariff.file": "all.xlsx", "tariff.sheet": "prices.csv"}, "tariff", sheet="prices2.csv"),
+    *rows("sim check", {"wiring.switches": {"extra": "load"}}, "wiring", adds_w={"extra": 200}),
+    *rows("sim", ON_GRID | {"plant.grid.outages": STARTING["plant.grid.outages"]}, "limits", start_up_s=60),
+    *rows(
+        "check",
+        STARTING
+        | {
+            "wiring.inputs": {"soc": 50},
+            "plant.battery.max_discharge_w": None,
+            "goals.ride_through_s": 0.3,
+            "plant.grid.outages": None,
+        },
+        "goals",
+        start_up_s=60,
+    ),
+    *rows("check", ON_GRID, "goals", any_outages=True),
+    *rows("check", ENGINE | {"plant.grid": None}, "goals", start_tries=2),
+    *rows(
+        "own",
+        PRICED | {"plant.battery": {"capacity_wh": 2000}, "plant.bus_v": 24, "envelope": None, "goals": None},
+        "sizing",
+        settings={"band": ["10 %", "20 %"]},
+    ),
     *rows("sim", TIERS, "wiring", load_shares={"extra": 0.2}),
     *rows("sim check", TIERS, "wiring", may_shed=["extra"]),
     *(row for table in ("limits", "goals") for row in rows("sim check", {}, table, **BOUNDS)),
@@ -215,7 +317,17 @@ def figures(result, *names):
 
 def simulated(target):
     run = api.sim(target, fast=True).loop
-    return figures(run, "energy_kwh", "soc_min", "soc_max", "cell_min_v", "first_failure_hour", "chatter_h")
+    return figures(
+        run,
+        "energy_kwh",
+        "soc_min",
+        "soc_max",
+        "cell_min_v",
+        "first_failure_hour",
+        "chatter_h",
+        "generator",
+        "state_hours",
+    )
 
 
 def checked(target):
@@ -227,6 +339,8 @@ def checked(target):
 STAGES = {
     "sim": simulated,
     "check": checked,
+    "money": lambda target: [getattr(api.sim(target, fast=True).money, name) for name in ("bill", "npc")],
+    "own": lambda target: len(api.size(target).ownership.tried),
     "rules": lambda target: [(rule.rule, rule.margin_pct) for rule in api.check(target, only="sizing").rules.checks],
     "size": lambda target: figures(api.size(target, rules_only=True).sizing, "lcc", "runners_up"),
     "resize": lambda target: api.size(target).sizing.in_loop.candidates,
@@ -237,7 +351,8 @@ STAGES = {
 @pytest.fixture(scope="module")
 def outcome(tmp_path_factory, root):
     folder = tmp_path_factory.mktemp("schema")
-    hours = [(f"{13 + n // 24}/06/2023 {n % 24:02}:00", n) for n in range(72) if n != 30]
+    every_hour = [(f"{13 + n // 24}/06/2023 {n % 24:02}:00", n) for n in range(72)]
+    hours = every_hour[:30] + every_hour[31:]
 
     def sun(n):
         return max(0, round((800 - 60 * (n // 24)) * math.sin((n % 24 - 5.5) / 14 * math.pi)))
@@ -251,6 +366,9 @@ def outcome(tmp_path_factory, root):
         "site.py": SPEC,
         "other.py": SPEC.replace("30 * percent", "40 * percent"),
         "chatter.py": SPEC.replace("when=empty", "when=~backup").replace("when=~empty", "when=backup"),
+        "engine.py": ENGINE_SPEC,
+        "prices.csv": table("time;a;b", lambda n: f"{n % 7}.5;{n % 5}.5", every_hour),
+        "prices2.csv": table("time;a", lambda n: f"{n % 3}.5", every_hour),
         "weather.csv": table(head, lambda n: f"{'' if n == 12 else sun(n)};20.0;4;{sun(n) // 2}"),
         "weather2.csv": table(head, lambda n: f"{sun(n)};20.0;9;0"),
         "power.csv": table("time;a;b", lambda n: f"{sun(n) // 4 + n % 2}.5;{sun(n) // 8}"),
@@ -269,7 +387,7 @@ def outcome(tmp_path_factory, root):
     for name, text in files.items():
         (folder / name).write_text(text)
     book = openpyxl.Workbook()
-    for name in (f"{stem}{n}.csv" for stem in ("weather", "power", "outages") for n in ("", 2)):
+    for name in (f"{stem}{n}.csv" for stem in ("weather", "power", "outages", "prices") for n in ("", 2)):
         sheet = book.create_sheet(name)
         for line in files[name].splitlines():
             sheet.append(line.split(";"))

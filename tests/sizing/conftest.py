@@ -27,7 +27,7 @@ def q(value):
 
 @pytest.fixture(scope="session")
 def catalog():
-    return read_catalog()
+    return read_catalog("published")
 
 
 @pytest.fixture(scope="session")

@@ -1,3 +1,4 @@
+import re
 import shutil
 from dataclasses import replace
 from decimal import Decimal
@@ -23,8 +24,12 @@ def rows(catalog):
     return replace(catalog, warnings=())
 
 
-def test_the_default_is_the_papers(catalog, shared_data):
-    assert rows(read_catalog(shared_data / "catalog")) == rows(catalog)
+def test_the_default_holds_the_papers_and_marks_the_rest_as_illustrative(catalog, shared_data):
+    papers, default = read_catalog(shared_data / "catalog"), read_catalog()
+    for kind in ("panels", "batteries", "controllers", "inverters", "generators"):
+        assert [replace(row, source="published") for row in getattr(papers, kind)] == list(getattr(catalog, kind))
+        assert all(row.source == "illustrative" for row in getattr(default, kind) if row not in getattr(catalog, kind))
+    assert max(row.p_rated_w for row in default.inverters) == max(row.rated_w for row in default.generators) == 10_000
     assert catalog.panels[2].price == Decimal("216.67")
 
 
@@ -39,10 +44,11 @@ def test_a_european_spreadsheet_reads_the_same(catalog, folder):
     for name in ("panels", "batteries", "controllers", "inverters"):
         path = folder / f"{name}.csv"
         header, body = path.read_text().replace(",", ";").split("\n", 1)
-        text = f"Preisliste\n\n{header.upper().replace('PRICE', 'Price (EUR)')}\n{body.replace('.', ',')}\n\n"
+        body = re.sub(r"[.](?![0-9] V)", ",", body)  # but not in a model's name
+        text = f"Preisliste\n\n{header.upper().replace('PRICE', 'Price (EUR)')}\n{body}\n\n"
         path.unlink()
         path.with_name(f"{name.title()}.CSV").write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
-    assert rows(read_catalog(folder)) == rows(catalog)
+    assert rows(read_catalog(folder)) == rows(read_catalog())
 
 
 @pytest.mark.parametrize(

@@ -209,7 +209,7 @@ def test_a_lithium_battery_belongs_to_the_usual_bus(catalog, house, volts, bus_v
     battery = replace(catalog.batteries[0], voltage_v=volts, v_bulk=None, v_float=None)
     result = size(house, replace(catalog, batteries=(battery,)))
     assert (result.verdict, result.design.bus_v, result.design.batteries_series) == ("pass", bus_v, series)
-    assert result.plant.battery.model == "energy"
+    assert result.plant.battery.model == "lifepo4"
     as_printed = replace(result.plant, battery=replace(result.plant.battery, unit_v=volts))
     assert check_rules(as_printed, house).verdict == "pass"
 

@@ -141,3 +141,18 @@ def test_a_table_that_no_stage_uses_is_no_pass():
     Path("idle.toml").write_text('version = 1\ncontroller.spec = "verilog/spec.py"\nlimits.max_unserved_pct = 1')
     result = api.run("idle.toml")
     assert (result.verdict, result.unused) == ("unknown", ("limits",))
+
+
+def test_a_diverter_that_its_own_heater_sets_hunting_fails_the_run(need):
+    need("iverilog")
+    result = api.run("diverter.toml")
+    assert (result.verdict, result.prove.verdict) == ("fail", "pass")
+    assert "'steady weather settles' is broken" in result.summary
+    assert result.sim.loop.switch_operations["heater"] == pytest.approx(240, abs=2)
+
+
+def test_a_peak_shaver_leaves_nothing_unserved_but_its_reaction_time():
+    run = api.sim("shaver.toml", fast=True).loop
+    assert (run.verdict, run.longest_interruption_s) == ("pass", 0.2)
+    assert run.unserved_pct < 0.001
+    assert run.trace.columns["grid_import_w"].max() <= 2500
