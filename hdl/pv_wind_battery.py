@@ -105,19 +105,19 @@ class PvWindBattery(Component):
 
         # a sample has come since reset
         sampled = Signal()
-        # p_pv > p_load + 20 W, until p_pv <= p_load
+        # p_pv > p_load + 20 W, until p_pv <= p_load + 5 W
         x_now = Signal()
         # x_now, once a change has lasted 200 ms
         x = Signal()
-        # p_wind > p_load + 20 W, until p_wind <= p_load
+        # p_wind > p_load + 20 W, until p_wind <= p_load + 5 W
         y_now = Signal()
         # y_now, once a change has lasted 200 ms
         y = Signal()
-        # (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load)), until p_pv + p_wind <= p_load
+        # (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load + 5 W)), until p_pv + p_wind <= p_load + 5 W
         z_now = Signal()
         # z_now, once a change has lasted 200 ms
         z = Signal()
-        # soc > 22 %, until soc <= 20 %
+        # (soc > 22 %) and ((soc <= 78 %) or (p_pv + p_wind < p_load - 40 W)), until (soc <= 20 %) or ((soc > 80 %) and (p_pv + p_wind >= p_load - 20 W))
         a_now = Signal()
         # a_now, once a change has lasted 200 ms
         a = Signal()
@@ -125,14 +125,18 @@ class PvWindBattery(Component):
         b_now = Signal()
         # b_now, once a change has lasted 200 ms
         b = Signal()
-        # at the last sample, p_pv > p_load
-        p_pv_gt_p_load = Signal()
-        # at the last sample, p_wind > p_load
-        p_wind_gt_p_load = Signal()
-        # at the last sample, p_pv + p_wind > p_load
-        p_pv_plus_p_wind_gt_p_load = Signal()
+        # at the last sample, p_pv > p_load + 5
+        p_pv_gt_p_load_plus_5 = Signal()
+        # at the last sample, p_wind > p_load + 5
+        p_wind_gt_p_load_plus_5 = Signal()
+        # at the last sample, p_pv + p_wind > p_load + 5
+        p_pv_plus_p_wind_gt_p_load_plus_5 = Signal()
         # at the last sample, soc > 200
         soc_gt_200 = Signal()
+        # at the last sample, soc > 800
+        soc_gt_800 = Signal()
+        # at the last sample, p_pv + p_wind > p_load - 21
+        p_pv_plus_p_wind_gt_p_load_minus_21 = Signal()
         # clear was low in the last cycle
         clear_was_low = Signal()
         # a tick has come since the last reset, trip or opening fault
@@ -167,25 +171,29 @@ class PvWindBattery(Component):
         state_timer_at_1999 = wire("state_timer_at_1999", state_timer == 1999)
         dead_timer_at_19 = wire("dead_timer_at_19", dead_timer == 19)
         p_pv_over_p_load_plus_20 = wire("p_pv_over_p_load_plus_20", exceeds(p_pv_minus_p_load, 20))
-        p_pv_over_p_load = wire("p_pv_over_p_load", exceeds(p_pv_minus_p_load, 0))
+        p_pv_over_p_load_plus_5 = wire("p_pv_over_p_load_plus_5", exceeds(p_pv_minus_p_load, 5))
         x_pending = wire("x_pending", sampled & (x ^ x_now))
         x_flips = wire("x_flips", self.tick & x_pending & x_timer_at_200)
         p_wind_over_p_load_plus_20 = wire("p_wind_over_p_load_plus_20", exceeds(p_wind_minus_p_load, 20))
-        p_wind_over_p_load = wire("p_wind_over_p_load", exceeds(p_wind_minus_p_load, 0))
+        p_wind_over_p_load_plus_5 = wire("p_wind_over_p_load_plus_5", exceeds(p_wind_minus_p_load, 5))
         y_pending = wire("y_pending", sampled & (y ^ y_now))
         y_flips = wire("y_flips", self.tick & y_pending & y_timer_at_200)
         p_pv_plus_p_wind_over_p_load_plus_20 = wire("p_pv_plus_p_wind_over_p_load_plus_20",
             exceeds(p_pv_plus_p_wind_minus_p_load, 20))
         soc_over_800 = wire("soc_over_800", exceeds(self.soc, 800))
-        p_pv_plus_p_wind_over_p_load = wire("p_pv_plus_p_wind_over_p_load",
-            exceeds(p_pv_plus_p_wind_minus_p_load, 0))
+        p_pv_plus_p_wind_over_p_load_plus_5 = wire("p_pv_plus_p_wind_over_p_load_plus_5",
+            exceeds(p_pv_plus_p_wind_minus_p_load, 5))
         z_pending = wire("z_pending", sampled & (z ^ z_now))
         z_flips = wire("z_flips", self.tick & z_pending & z_timer_at_200)
         soc_over_220 = wire("soc_over_220", exceeds(self.soc, 220))
+        soc_over_780 = wire("soc_over_780", exceeds(self.soc, 780))
+        p_pv_plus_p_wind_over_p_load_minus_41 = wire("p_pv_plus_p_wind_over_p_load_minus_41",
+            exceeds(p_pv_plus_p_wind_minus_p_load, -41))
         soc_over_200 = wire("soc_over_200", exceeds(self.soc, 200))
+        p_pv_plus_p_wind_over_p_load_minus_21 = wire("p_pv_plus_p_wind_over_p_load_minus_21",
+            exceeds(p_pv_plus_p_wind_minus_p_load, -21))
         a_pending = wire("a_pending", sampled & (a ^ a_now))
         a_flips = wire("a_flips", self.tick & a_pending & a_timer_at_200)
-        soc_over_780 = wire("soc_over_780", exceeds(self.soc, 780))
         b_pending = wire("b_pending", sampled & (b ^ b_now))
         b_flips = wire("b_flips", self.tick & b_pending & b_timer_at_200)
         clear_rises = wire("clear_rises", self.clear & clear_was_low)
@@ -202,23 +210,24 @@ class PvWindBattery(Component):
         want_s2 = wire("want_s2", in_st2 | in_st4 | in_st5 | in_st6 | in_st7 | in_st8)
         want_s3 = wire("want_s3", in_st3 | in_st4 | in_st7 | in_st8)
         want_s4 = wire("want_s4", in_st6)
-        covered = wire("covered", (want_s1 & p_pv_gt_p_load) | (want_s2 & p_wind_gt_p_load)
-            | (want_s1 & want_s2 & p_pv_plus_p_wind_gt_p_load) | (want_s3 & soc_gt_200) | want_s4)
-        rush_st8 = wire("rush_st8", ~covered & soc_gt_200)
-        rush_st6 = wire("rush_st6", ~covered & ~soc_gt_200)
+        covered = wire("covered", (want_s1 & p_pv_gt_p_load_plus_5) | (want_s2 & p_wind_gt_p_load_plus_5)
+            | (want_s1 & want_s2 & p_pv_plus_p_wind_gt_p_load_plus_5) | (want_s3 & soc_gt_200) | want_s4)
+        rush_st8 = wire("rush_st8", ~covered & ~(~soc_gt_200 | (soc_gt_800 & p_pv_plus_p_wind_gt_p_load_minus_21)))
+        rush_st6 = wire("rush_st6", ~covered & (~soc_gt_200 | (soc_gt_800 & p_pv_plus_p_wind_gt_p_load_minus_21)))
         want_s5 = wire("want_s5", in_st2 | in_st4)
         want_s6 = wire("want_s6", in_st1 | in_st3)
         changing_over = wire("changing_over", (self.s1 ^ want_s1) | (self.s2 ^ want_s2) | (self.s3 ^ want_s3)
             | (self.s4 ^ want_s4) | (self.s5 ^ want_s5) | (self.s6 ^ want_s6))
         dwell_over = wire("dwell_over", ~changing_over & state_timer_at_1999)
-        go_st1 = wire("go_st1", dwell_over & z & x & b & p_pv_gt_p_load)
-        go_st2 = wire("go_st2", dwell_over & z & y & ~x & b & p_wind_gt_p_load)
-        go_st3 = wire("go_st3", dwell_over & z & x & ~b & (p_pv_gt_p_load | soc_gt_200))
-        go_st4 = wire("go_st4", dwell_over & z & y & ~x & ~b & (p_wind_gt_p_load | soc_gt_200))
+        go_st1 = wire("go_st1", dwell_over & z & x & b & p_pv_gt_p_load_plus_5)
+        go_st2 = wire("go_st2", dwell_over & z & y & ~x & b & p_wind_gt_p_load_plus_5)
+        go_st3 = wire("go_st3", dwell_over & z & x & ~b & (p_pv_gt_p_load_plus_5 | soc_gt_200))
+        go_st4 = wire("go_st4", dwell_over & z & y & ~x & ~b & (p_wind_gt_p_load_plus_5 | soc_gt_200))
         go_st5 = wire("go_st5", dwell_over & z & ~x & ~y & b
-            & (p_pv_gt_p_load | p_wind_gt_p_load | p_pv_plus_p_wind_gt_p_load))
+            & (p_pv_gt_p_load_plus_5 | p_wind_gt_p_load_plus_5 | p_pv_plus_p_wind_gt_p_load_plus_5))
         go_st6 = wire("go_st6", dwell_over & ~z & ~a)
-        term = wire("term", p_pv_gt_p_load | p_wind_gt_p_load | p_pv_plus_p_wind_gt_p_load | soc_gt_200)
+        term = wire("term", p_pv_gt_p_load_plus_5 | p_wind_gt_p_load_plus_5 | p_pv_plus_p_wind_gt_p_load_plus_5
+            | soc_gt_200)
         go_st7 = wire("go_st7", dwell_over & z & ~x & ~y & ~b & term)
         go_st8 = wire("go_st8", dwell_over & ~z & a & term)
         next_state = wire("next_state", first_of(
@@ -254,22 +263,29 @@ class PvWindBattery(Component):
         s6_moves = wire("s6_moves", may_move & (self.s6 ^ want_s6) & ~s6_waits)
 
         m.d.sync += sampled.eq(sampled | self.sample)
-        m.d.sync += x_now.eq(Mux(self.sample, p_pv_over_p_load_plus_20 | (x_now & p_pv_over_p_load), x_now))
+        m.d.sync += x_now.eq(Mux(self.sample, p_pv_over_p_load_plus_20 | (x_now & p_pv_over_p_load_plus_5), x_now))
         m.d.sync += x.eq(x ^ x_flips)
-        m.d.sync += y_now.eq(Mux(self.sample, p_wind_over_p_load_plus_20 | (y_now & p_wind_over_p_load), y_now))
+        m.d.sync += y_now.eq(Mux(self.sample, p_wind_over_p_load_plus_20 | (y_now & p_wind_over_p_load_plus_5),
+            y_now))
         m.d.sync += y.eq(y ^ y_flips)
         m.d.sync += z_now.eq(Mux(self.sample, p_pv_plus_p_wind_over_p_load_plus_20
-            | (soc_over_800 & p_pv_plus_p_wind_over_p_load) | (z_now & p_pv_plus_p_wind_over_p_load), z_now))
+            | (soc_over_800 & p_pv_plus_p_wind_over_p_load_plus_5) | (z_now & p_pv_plus_p_wind_over_p_load_plus_5),
+            z_now))
         m.d.sync += z.eq(z ^ z_flips)
-        m.d.sync += a_now.eq(Mux(self.sample, soc_over_220 | (a_now & soc_over_200), a_now))
+        m.d.sync += a_now.eq(Mux(self.sample, (soc_over_220
+            & (~soc_over_780 | ~p_pv_plus_p_wind_over_p_load_minus_41))
+            | (a_now & ~(~soc_over_200 | (soc_over_800 & p_pv_plus_p_wind_over_p_load_minus_21))), a_now))
         m.d.sync += a.eq(a ^ a_flips)
         m.d.sync += b_now.eq(Mux(self.sample, soc_over_800 | (b_now & soc_over_780), b_now))
         m.d.sync += b.eq(b ^ b_flips)
-        m.d.sync += p_pv_gt_p_load.eq(Mux(self.sample, p_pv_over_p_load, p_pv_gt_p_load))
-        m.d.sync += p_wind_gt_p_load.eq(Mux(self.sample, p_wind_over_p_load, p_wind_gt_p_load))
-        m.d.sync += p_pv_plus_p_wind_gt_p_load.eq(Mux(self.sample, p_pv_plus_p_wind_over_p_load,
-            p_pv_plus_p_wind_gt_p_load))
+        m.d.sync += p_pv_gt_p_load_plus_5.eq(Mux(self.sample, p_pv_over_p_load_plus_5, p_pv_gt_p_load_plus_5))
+        m.d.sync += p_wind_gt_p_load_plus_5.eq(Mux(self.sample, p_wind_over_p_load_plus_5, p_wind_gt_p_load_plus_5))
+        m.d.sync += p_pv_plus_p_wind_gt_p_load_plus_5.eq(Mux(self.sample, p_pv_plus_p_wind_over_p_load_plus_5,
+            p_pv_plus_p_wind_gt_p_load_plus_5))
         m.d.sync += soc_gt_200.eq(Mux(self.sample, soc_over_200, soc_gt_200))
+        m.d.sync += soc_gt_800.eq(Mux(self.sample, soc_over_800, soc_gt_800))
+        m.d.sync += p_pv_plus_p_wind_gt_p_load_minus_21.eq(Mux(self.sample, p_pv_plus_p_wind_over_p_load_minus_21,
+            p_pv_plus_p_wind_gt_p_load_minus_21))
         m.d.sync += clear_was_low.eq(~self.clear)
         m.d.sync += self.tripped.eq(self.trip | (self.tripped & ~clear_rises))
         m.d.sync += self.stale.eq(~self.sample & sample_timer_at_3000)

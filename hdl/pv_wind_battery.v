@@ -68,21 +68,24 @@ module pv_wind_battery (
 
   // What is remembered, besides the outputs.
   wire sampled;  // a sample has come since reset
-  wire x_now;  // p_pv > p_load + 20 W, until p_pv <= p_load
+  wire x_now;  // p_pv > p_load + 20 W, until p_pv <= p_load + 5 W
   wire x;  // x_now, once a change has lasted 200 ms
-  wire y_now;  // p_wind > p_load + 20 W, until p_wind <= p_load
+  wire y_now;  // p_wind > p_load + 20 W, until p_wind <= p_load + 5 W
   wire y;  // y_now, once a change has lasted 200 ms
-  // (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load)), until p_pv + p_wind <= p_load
+  // (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load + 5 W)), until p_pv + p_wind <= p_load + 5 W
   wire z_now;
   wire z;  // z_now, once a change has lasted 200 ms
-  wire a_now;  // soc > 22 %, until soc <= 20 %
+  // (soc > 22 %) and ((soc <= 78 %) or (p_pv + p_wind < p_load - 40 W)), until (soc <= 20 %) or ((soc > 80 %) and (p_pv + p_wind >= p_load - 20 W))
+  wire a_now;
   wire a;  // a_now, once a change has lasted 200 ms
   wire b_now;  // soc > 80 %, until 'soc > 80 %' fails by 2 %
   wire b;  // b_now, once a change has lasted 200 ms
-  wire p_pv_gt_p_load;  // at the last sample, p_pv > p_load
-  wire p_wind_gt_p_load;  // at the last sample, p_wind > p_load
-  wire p_pv_plus_p_wind_gt_p_load;  // at the last sample, p_pv + p_wind > p_load
+  wire p_pv_gt_p_load_plus_5;  // at the last sample, p_pv > p_load + 5
+  wire p_wind_gt_p_load_plus_5;  // at the last sample, p_wind > p_load + 5
+  wire p_pv_plus_p_wind_gt_p_load_plus_5;  // at the last sample, p_pv + p_wind > p_load + 5
   wire soc_gt_200;  // at the last sample, soc > 200
+  wire soc_gt_800;  // at the last sample, soc > 800
+  wire p_pv_plus_p_wind_gt_p_load_minus_21;  // at the last sample, p_pv + p_wind > p_load - 21
   wire clear_was_low;  // clear was low in the last cycle
   wire running;  // a tick has come since the last reset, trip or opening fault
   reg [7:0] x_timer;  // how long a change of x has lasted
@@ -109,14 +112,18 @@ module pv_wind_battery (
   wire p_pv_over_p_load_plus_20 = ~p_pv_minus_p_load[16]
       & ((|p_pv_minus_p_load[15:5]) | (p_pv_minus_p_load[4]
       & (p_pv_minus_p_load[3] | (p_pv_minus_p_load[2] & (|p_pv_minus_p_load[1:0])))));
-  wire p_pv_over_p_load = ~p_pv_minus_p_load[16] & (|p_pv_minus_p_load[15:0]);  // p_pv > p_load
+  // p_pv > p_load + 5
+  wire p_pv_over_p_load_plus_5 = ~p_pv_minus_p_load[16]
+      & ((|p_pv_minus_p_load[15:3]) | (p_pv_minus_p_load[2] & p_pv_minus_p_load[1]));
   wire x_pending = sampled & (x ^ x_now);
   wire x_flips = tick & x_pending & x_timer_at_200;
   // p_wind > p_load + 20
   wire p_wind_over_p_load_plus_20 = ~p_wind_minus_p_load[16]
       & ((|p_wind_minus_p_load[15:5]) | (p_wind_minus_p_load[4]
       & (p_wind_minus_p_load[3] | (p_wind_minus_p_load[2] & (|p_wind_minus_p_load[1:0])))));
-  wire p_wind_over_p_load = ~p_wind_minus_p_load[16] & (|p_wind_minus_p_load[15:0]);  // p_wind > p_load
+  // p_wind > p_load + 5
+  wire p_wind_over_p_load_plus_5 = ~p_wind_minus_p_load[16]
+      & ((|p_wind_minus_p_load[15:3]) | (p_wind_minus_p_load[2] & p_wind_minus_p_load[1]));
   wire y_pending = sampled & (y ^ y_now);
   wire y_flips = tick & y_pending & y_timer_at_200;
   // p_pv + p_wind > p_load + 20
@@ -125,15 +132,25 @@ module pv_wind_battery (
       | (p_pv_plus_p_wind_minus_p_load[4] & (p_pv_plus_p_wind_minus_p_load[3]
       | (p_pv_plus_p_wind_minus_p_load[2] & (|p_pv_plus_p_wind_minus_p_load[1:0])))));
   wire soc_over_800 = (&soc[9:8]) & ((|soc[7:6]) | (soc[5] & (|soc[4:0])));  // soc > 800
-  // p_pv + p_wind > p_load
-  wire p_pv_plus_p_wind_over_p_load = ~p_pv_plus_p_wind_minus_p_load[17] & (|p_pv_plus_p_wind_minus_p_load[16:0]);
+  // p_pv + p_wind > p_load + 5
+  wire p_pv_plus_p_wind_over_p_load_plus_5 = ~p_pv_plus_p_wind_minus_p_load[17]
+      & ((|p_pv_plus_p_wind_minus_p_load[16:3])
+      | (p_pv_plus_p_wind_minus_p_load[2] & p_pv_plus_p_wind_minus_p_load[1]));
   wire z_pending = sampled & (z ^ z_now);
   wire z_flips = tick & z_pending & z_timer_at_200;
   wire soc_over_220 = (|soc[9:8]) | ((&soc[7:6]) & (soc[5] | ((&soc[4:2]) & (|soc[1:0]))));  // soc > 220
+  wire soc_over_780 = (&soc[9:8]) & ((|soc[7:4]) | ((&soc[3:2]) & (|soc[1:0])));  // soc > 780
+  // p_pv + p_wind > p_load - 41
+  wire p_pv_plus_p_wind_over_p_load_minus_41 = ~p_pv_plus_p_wind_minus_p_load[17]
+      | ((&p_pv_plus_p_wind_minus_p_load[16:6])
+      & (p_pv_plus_p_wind_minus_p_load[5] | (p_pv_plus_p_wind_minus_p_load[4] & p_pv_plus_p_wind_minus_p_load[3])));
   wire soc_over_200 = (|soc[9:8]) | ((&soc[7:6]) & ((|soc[5:4]) | (soc[3] & (|soc[2:0]))));  // soc > 200
+  // p_pv + p_wind > p_load - 21
+  wire p_pv_plus_p_wind_over_p_load_minus_21 = ~p_pv_plus_p_wind_minus_p_load[17]
+      | ((&p_pv_plus_p_wind_minus_p_load[16:5])
+      & (p_pv_plus_p_wind_minus_p_load[4] | (p_pv_plus_p_wind_minus_p_load[3] & p_pv_plus_p_wind_minus_p_load[2])));
   wire a_pending = sampled & (a ^ a_now);
   wire a_flips = tick & a_pending & a_timer_at_200;
-  wire soc_over_780 = (&soc[9:8]) & ((|soc[7:4]) | ((&soc[3:2]) & (|soc[1:0])));  // soc > 780
   wire b_pending = sampled & (b ^ b_now);
   wire b_flips = tick & b_pending & b_timer_at_200;
   wire clear_rises = clear & clear_was_low;
@@ -150,22 +167,23 @@ module pv_wind_battery (
   wire want_s2 = in_st2 | in_st4 | in_st5 | in_st6 | in_st7 | in_st8;
   wire want_s3 = in_st3 | in_st4 | in_st7 | in_st8;
   wire want_s4 = in_st6;
-  wire covered = (want_s1 & p_pv_gt_p_load) | (want_s2 & p_wind_gt_p_load)
-      | (want_s1 & want_s2 & p_pv_plus_p_wind_gt_p_load) | (want_s3 & soc_gt_200) | want_s4;
-  wire rush_st8 = ~covered & soc_gt_200;
-  wire rush_st6 = ~covered & ~soc_gt_200;
+  wire covered = (want_s1 & p_pv_gt_p_load_plus_5) | (want_s2 & p_wind_gt_p_load_plus_5)
+      | (want_s1 & want_s2 & p_pv_plus_p_wind_gt_p_load_plus_5) | (want_s3 & soc_gt_200) | want_s4;
+  wire rush_st8 = ~covered & ~(~soc_gt_200 | (soc_gt_800 & p_pv_plus_p_wind_gt_p_load_minus_21));
+  wire rush_st6 = ~covered & (~soc_gt_200 | (soc_gt_800 & p_pv_plus_p_wind_gt_p_load_minus_21));
   wire want_s5 = in_st2 | in_st4;
   wire want_s6 = in_st1 | in_st3;
   wire changing_over = (s1 ^ want_s1) | (s2 ^ want_s2) | (s3 ^ want_s3) | (s4 ^ want_s4) | (s5 ^ want_s5)
       | (s6 ^ want_s6);
   wire dwell_over = ~changing_over & state_timer_at_1999;
-  wire go_st1 = dwell_over & z & x & b & p_pv_gt_p_load;
-  wire go_st2 = dwell_over & z & y & ~x & b & p_wind_gt_p_load;
-  wire go_st3 = dwell_over & z & x & ~b & (p_pv_gt_p_load | soc_gt_200);
-  wire go_st4 = dwell_over & z & y & ~x & ~b & (p_wind_gt_p_load | soc_gt_200);
-  wire go_st5 = dwell_over & z & ~x & ~y & b & (p_pv_gt_p_load | p_wind_gt_p_load | p_pv_plus_p_wind_gt_p_load);
+  wire go_st1 = dwell_over & z & x & b & p_pv_gt_p_load_plus_5;
+  wire go_st2 = dwell_over & z & y & ~x & b & p_wind_gt_p_load_plus_5;
+  wire go_st3 = dwell_over & z & x & ~b & (p_pv_gt_p_load_plus_5 | soc_gt_200);
+  wire go_st4 = dwell_over & z & y & ~x & ~b & (p_wind_gt_p_load_plus_5 | soc_gt_200);
+  wire go_st5 = dwell_over & z & ~x & ~y & b
+      & (p_pv_gt_p_load_plus_5 | p_wind_gt_p_load_plus_5 | p_pv_plus_p_wind_gt_p_load_plus_5);
   wire go_st6 = dwell_over & ~z & ~a;
-  wire term = p_pv_gt_p_load | p_wind_gt_p_load | p_pv_plus_p_wind_gt_p_load | soc_gt_200;
+  wire term = p_pv_gt_p_load_plus_5 | p_wind_gt_p_load_plus_5 | p_pv_plus_p_wind_gt_p_load_plus_5 | soc_gt_200;
   wire go_st7 = dwell_over & z & ~x & ~y & ~b & term;
   wire go_st8 = dwell_over & ~z & a & term;
   wire [2:0] next_state =
@@ -200,21 +218,27 @@ module pv_wind_battery (
 
   // The values after the next clock edge.
   wire sampled_next = sampled | sample;
-  wire x_now_next = sample ? (p_pv_over_p_load_plus_20 | (x_now & p_pv_over_p_load)) : x_now;
+  wire x_now_next = sample ? (p_pv_over_p_load_plus_20 | (x_now & p_pv_over_p_load_plus_5)) : x_now;
   wire x_next = x ^ x_flips;
-  wire y_now_next = sample ? (p_wind_over_p_load_plus_20 | (y_now & p_wind_over_p_load)) : y_now;
+  wire y_now_next = sample ? (p_wind_over_p_load_plus_20 | (y_now & p_wind_over_p_load_plus_5)) : y_now;
   wire y_next = y ^ y_flips;
-  wire z_now_next = sample ? (p_pv_plus_p_wind_over_p_load_plus_20 | (soc_over_800 & p_pv_plus_p_wind_over_p_load)
-      | (z_now & p_pv_plus_p_wind_over_p_load)) : z_now;
+  wire z_now_next = sample ? (p_pv_plus_p_wind_over_p_load_plus_20
+      | (soc_over_800 & p_pv_plus_p_wind_over_p_load_plus_5)
+      | (z_now & p_pv_plus_p_wind_over_p_load_plus_5)) : z_now;
   wire z_next = z ^ z_flips;
-  wire a_now_next = sample ? (soc_over_220 | (a_now & soc_over_200)) : a_now;
+  wire a_now_next = sample ? ((soc_over_220 & (~soc_over_780 | ~p_pv_plus_p_wind_over_p_load_minus_41))
+      | (a_now & ~(~soc_over_200 | (soc_over_800 & p_pv_plus_p_wind_over_p_load_minus_21)))) : a_now;
   wire a_next = a ^ a_flips;
   wire b_now_next = sample ? (soc_over_800 | (b_now & soc_over_780)) : b_now;
   wire b_next = b ^ b_flips;
-  wire p_pv_gt_p_load_next = sample ? p_pv_over_p_load : p_pv_gt_p_load;
-  wire p_wind_gt_p_load_next = sample ? p_wind_over_p_load : p_wind_gt_p_load;
-  wire p_pv_plus_p_wind_gt_p_load_next = sample ? p_pv_plus_p_wind_over_p_load : p_pv_plus_p_wind_gt_p_load;
+  wire p_pv_gt_p_load_plus_5_next = sample ? p_pv_over_p_load_plus_5 : p_pv_gt_p_load_plus_5;
+  wire p_wind_gt_p_load_plus_5_next = sample ? p_wind_over_p_load_plus_5 : p_wind_gt_p_load_plus_5;
+  wire p_pv_plus_p_wind_gt_p_load_plus_5_next = sample
+      ? p_pv_plus_p_wind_over_p_load_plus_5 : p_pv_plus_p_wind_gt_p_load_plus_5;
   wire soc_gt_200_next = sample ? soc_over_200 : soc_gt_200;
+  wire soc_gt_800_next = sample ? soc_over_800 : soc_gt_800;
+  wire p_pv_plus_p_wind_gt_p_load_minus_21_next = sample
+      ? p_pv_plus_p_wind_over_p_load_minus_21 : p_pv_plus_p_wind_gt_p_load_minus_21;
   wire clear_was_low_next = ~clear;
   wire tripped_next = trip | (tripped & ~clear_rises);
   wire stale_next = ~sample & sample_timer_at_3000;
@@ -268,15 +292,16 @@ module pv_wind_battery (
       dead_timer;
 
   // These flip-flops share one vector, which Icarus runs far faster than one register each.
-  localparam [27:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 3'd5, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
-  reg [27:0] flops;
-  assign {sampled, x_now, x, y_now, y, z_now, z, a_now, a, b_now, b, p_pv_gt_p_load, p_wind_gt_p_load,
-      p_pv_plus_p_wind_gt_p_load, soc_gt_200, clear_was_low, tripped, stale, running, state, s1, s2, s3, s4, s5,
-      s6} = flops;
-  wire [27:0] flops_next = rst ? flops_at_reset : {sampled_next, x_now_next, x_next, y_now_next, y_next, z_now_next,
-      z_next, a_now_next, a_next, b_now_next, b_next, p_pv_gt_p_load_next, p_wind_gt_p_load_next,
-      p_pv_plus_p_wind_gt_p_load_next, soc_gt_200_next, clear_was_low_next, tripped_next, stale_next, running_next,
+  localparam [29:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 3'd5, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
+  reg [29:0] flops;
+  assign {sampled, x_now, x, y_now, y, z_now, z, a_now, a, b_now, b, p_pv_gt_p_load_plus_5, p_wind_gt_p_load_plus_5,
+      p_pv_plus_p_wind_gt_p_load_plus_5, soc_gt_200, soc_gt_800, p_pv_plus_p_wind_gt_p_load_minus_21, clear_was_low,
+      tripped, stale, running, state, s1, s2, s3, s4, s5, s6} = flops;
+  wire [29:0] flops_next = rst ? flops_at_reset : {sampled_next, x_now_next, x_next, y_now_next, y_next, z_now_next,
+      z_next, a_now_next, a_next, b_now_next, b_next, p_pv_gt_p_load_plus_5_next, p_wind_gt_p_load_plus_5_next,
+      p_pv_plus_p_wind_gt_p_load_plus_5_next, soc_gt_200_next, soc_gt_800_next,
+      p_pv_plus_p_wind_gt_p_load_minus_21_next, clear_was_low_next, tripped_next, stale_next, running_next,
       state_next, s1_next, s2_next, s3_next, s4_next, s5_next, s6_next};
 
   initial flops = flops_at_reset;

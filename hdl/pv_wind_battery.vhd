@@ -73,20 +73,22 @@ architecture rtl of pv_wind_battery is
   constant st8 : unsigned(2 downto 0) := "111";
 
   signal sampled : boolean := false;  -- a sample has come since reset
-  signal x_now : boolean := false;  -- p_pv > p_load + 20 W, until p_pv <= p_load
+  signal x_now : boolean := false;  -- p_pv > p_load + 20 W, until p_pv <= p_load + 5 W
   signal x : boolean := false;  -- x_now, once a change has lasted 200 ms
-  signal y_now : boolean := false;  -- p_wind > p_load + 20 W, until p_wind <= p_load
+  signal y_now : boolean := false;  -- p_wind > p_load + 20 W, until p_wind <= p_load + 5 W
   signal y : boolean := false;  -- y_now, once a change has lasted 200 ms
-  signal z_now : boolean := false;  -- (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load)), until p_pv + p_wind <= p_load
+  signal z_now : boolean := false;  -- (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load + 5 W)), until p_pv + p_wind <= p_load + 5 W
   signal z : boolean := false;  -- z_now, once a change has lasted 200 ms
-  signal a_now : boolean := false;  -- soc > 22 %, until soc <= 20 %
+  signal a_now : boolean := false;  -- (soc > 22 %) and ((soc <= 78 %) or (p_pv + p_wind < p_load - 40 W)), until (soc <= 20 %) or ((soc > 80 %) and (p_pv + p_wind >= p_load - 20 W))
   signal a : boolean := false;  -- a_now, once a change has lasted 200 ms
   signal b_now : boolean := false;  -- soc > 80 %, until 'soc > 80 %' fails by 2 %
   signal b : boolean := false;  -- b_now, once a change has lasted 200 ms
-  signal p_pv_gt_p_load : boolean := false;  -- at the last sample, p_pv > p_load
-  signal p_wind_gt_p_load : boolean := false;  -- at the last sample, p_wind > p_load
-  signal p_pv_plus_p_wind_gt_p_load : boolean := false;  -- at the last sample, p_pv + p_wind > p_load
+  signal p_pv_gt_p_load_plus_5 : boolean := false;  -- at the last sample, p_pv > p_load + 5
+  signal p_wind_gt_p_load_plus_5 : boolean := false;  -- at the last sample, p_wind > p_load + 5
+  signal p_pv_plus_p_wind_gt_p_load_plus_5 : boolean := false;  -- at the last sample, p_pv + p_wind > p_load + 5
   signal soc_gt_200 : boolean := false;  -- at the last sample, soc > 200
+  signal soc_gt_800 : boolean := false;  -- at the last sample, soc > 800
+  signal p_pv_plus_p_wind_gt_p_load_minus_21 : boolean := false;  -- at the last sample, p_pv + p_wind > p_load - 21
   signal clear_was_low : boolean := false;  -- clear was low in the last cycle
   signal tripped_q : boolean := false;  -- a trip is latched
   signal stale_q : boolean := false;  -- no sample for 3 s
@@ -118,23 +120,25 @@ architecture rtl of pv_wind_battery is
   signal state_timer_at_1999 : boolean;
   signal dead_timer_at_19 : boolean;
   signal p_pv_over_p_load_plus_20 : boolean;  -- p_pv > p_load + 20
-  signal p_pv_over_p_load : boolean;  -- p_pv > p_load
+  signal p_pv_over_p_load_plus_5 : boolean;  -- p_pv > p_load + 5
   signal x_pending : boolean;
   signal x_flips : boolean;
   signal p_wind_over_p_load_plus_20 : boolean;  -- p_wind > p_load + 20
-  signal p_wind_over_p_load : boolean;  -- p_wind > p_load
+  signal p_wind_over_p_load_plus_5 : boolean;  -- p_wind > p_load + 5
   signal y_pending : boolean;
   signal y_flips : boolean;
   signal p_pv_plus_p_wind_over_p_load_plus_20 : boolean;  -- p_pv + p_wind > p_load + 20
   signal soc_over_800 : boolean;  -- soc > 800
-  signal p_pv_plus_p_wind_over_p_load : boolean;  -- p_pv + p_wind > p_load
+  signal p_pv_plus_p_wind_over_p_load_plus_5 : boolean;  -- p_pv + p_wind > p_load + 5
   signal z_pending : boolean;
   signal z_flips : boolean;
   signal soc_over_220 : boolean;  -- soc > 220
+  signal soc_over_780 : boolean;  -- soc > 780
+  signal p_pv_plus_p_wind_over_p_load_minus_41 : boolean;  -- p_pv + p_wind > p_load - 41
   signal soc_over_200 : boolean;  -- soc > 200
+  signal p_pv_plus_p_wind_over_p_load_minus_21 : boolean;  -- p_pv + p_wind > p_load - 21
   signal a_pending : boolean;
   signal a_flips : boolean;
-  signal soc_over_780 : boolean;  -- soc > 780
   signal b_pending : boolean;
   signal b_flips : boolean;
   signal clear_rises : boolean;
@@ -205,23 +209,25 @@ begin
   state_timer_at_1999 <= state_timer = 1999;
   dead_timer_at_19 <= dead_timer = 19;
   p_pv_over_p_load_plus_20 <= p_pv_minus_p_load > 20;
-  p_pv_over_p_load <= p_pv_minus_p_load > 0;
+  p_pv_over_p_load_plus_5 <= p_pv_minus_p_load > 5;
   x_pending <= sampled and (x xor x_now);
   x_flips <= tick = '1' and x_pending and x_timer_at_200;
   p_wind_over_p_load_plus_20 <= p_wind_minus_p_load > 20;
-  p_wind_over_p_load <= p_wind_minus_p_load > 0;
+  p_wind_over_p_load_plus_5 <= p_wind_minus_p_load > 5;
   y_pending <= sampled and (y xor y_now);
   y_flips <= tick = '1' and y_pending and y_timer_at_200;
   p_pv_plus_p_wind_over_p_load_plus_20 <= p_pv_plus_p_wind_minus_p_load > 20;
   soc_over_800 <= unsigned(soc) > 800;
-  p_pv_plus_p_wind_over_p_load <= p_pv_plus_p_wind_minus_p_load > 0;
+  p_pv_plus_p_wind_over_p_load_plus_5 <= p_pv_plus_p_wind_minus_p_load > 5;
   z_pending <= sampled and (z xor z_now);
   z_flips <= tick = '1' and z_pending and z_timer_at_200;
   soc_over_220 <= unsigned(soc) > 220;
+  soc_over_780 <= unsigned(soc) > 780;
+  p_pv_plus_p_wind_over_p_load_minus_41 <= p_pv_plus_p_wind_minus_p_load > -41;
   soc_over_200 <= unsigned(soc) > 200;
+  p_pv_plus_p_wind_over_p_load_minus_21 <= p_pv_plus_p_wind_minus_p_load > -21;
   a_pending <= sampled and (a xor a_now);
   a_flips <= tick = '1' and a_pending and a_timer_at_200;
-  soc_over_780 <= unsigned(soc) > 780;
   b_pending <= sampled and (b xor b_now);
   b_flips <= tick = '1' and b_pending and b_timer_at_200;
   clear_rises <= clear = '1' and clear_was_low;
@@ -238,23 +244,23 @@ begin
   want_s2 <= in_st2 or in_st4 or in_st5 or in_st6 or in_st7 or in_st8;
   want_s3 <= in_st3 or in_st4 or in_st7 or in_st8;
   want_s4 <= in_st6;
-  covered <= (want_s1 and p_pv_gt_p_load) or (want_s2 and p_wind_gt_p_load)
-      or (want_s1 and want_s2 and p_pv_plus_p_wind_gt_p_load) or (want_s3 and soc_gt_200) or want_s4;
-  rush_st8 <= not covered and soc_gt_200;
-  rush_st6 <= not covered and not soc_gt_200;
+  covered <= (want_s1 and p_pv_gt_p_load_plus_5) or (want_s2 and p_wind_gt_p_load_plus_5)
+      or (want_s1 and want_s2 and p_pv_plus_p_wind_gt_p_load_plus_5) or (want_s3 and soc_gt_200) or want_s4;
+  rush_st8 <= not covered and not (not soc_gt_200 or (soc_gt_800 and p_pv_plus_p_wind_gt_p_load_minus_21));
+  rush_st6 <= not covered and (not soc_gt_200 or (soc_gt_800 and p_pv_plus_p_wind_gt_p_load_minus_21));
   want_s5 <= in_st2 or in_st4;
   want_s6 <= in_st1 or in_st3;
   changing_over <= (s1_q xor want_s1) or (s2_q xor want_s2) or (s3_q xor want_s3) or (s4_q xor want_s4)
       or (s5_q xor want_s5) or (s6_q xor want_s6);
   dwell_over <= not changing_over and state_timer_at_1999;
-  go_st1 <= dwell_over and z and x and b and p_pv_gt_p_load;
-  go_st2 <= dwell_over and z and y and not x and b and p_wind_gt_p_load;
-  go_st3 <= dwell_over and z and x and not b and (p_pv_gt_p_load or soc_gt_200);
-  go_st4 <= dwell_over and z and y and not x and not b and (p_wind_gt_p_load or soc_gt_200);
+  go_st1 <= dwell_over and z and x and b and p_pv_gt_p_load_plus_5;
+  go_st2 <= dwell_over and z and y and not x and b and p_wind_gt_p_load_plus_5;
+  go_st3 <= dwell_over and z and x and not b and (p_pv_gt_p_load_plus_5 or soc_gt_200);
+  go_st4 <= dwell_over and z and y and not x and not b and (p_wind_gt_p_load_plus_5 or soc_gt_200);
   go_st5 <= dwell_over and z and not x and not y and b
-      and (p_pv_gt_p_load or p_wind_gt_p_load or p_pv_plus_p_wind_gt_p_load);
+      and (p_pv_gt_p_load_plus_5 or p_wind_gt_p_load_plus_5 or p_pv_plus_p_wind_gt_p_load_plus_5);
   go_st6 <= dwell_over and not z and not a;
-  term <= p_pv_gt_p_load or p_wind_gt_p_load or p_pv_plus_p_wind_gt_p_load or soc_gt_200;
+  term <= p_pv_gt_p_load_plus_5 or p_wind_gt_p_load_plus_5 or p_pv_plus_p_wind_gt_p_load_plus_5 or soc_gt_200;
   go_st7 <= dwell_over and z and not x and not y and not b and term;
   go_st8 <= dwell_over and not z and a and term;
   next_state <=
@@ -302,10 +308,12 @@ begin
         a <= false;
         b_now <= false;
         b <= false;
-        p_pv_gt_p_load <= false;
-        p_wind_gt_p_load <= false;
-        p_pv_plus_p_wind_gt_p_load <= false;
+        p_pv_gt_p_load_plus_5 <= false;
+        p_wind_gt_p_load_plus_5 <= false;
+        p_pv_plus_p_wind_gt_p_load_plus_5 <= false;
         soc_gt_200 <= false;
+        soc_gt_800 <= false;
+        p_pv_plus_p_wind_gt_p_load_minus_21 <= false;
         clear_was_low <= false;
         tripped_q <= false;
         stale_q <= false;
@@ -328,20 +336,21 @@ begin
       else
         sampled <= sampled or sample = '1';
         if sample = '1' then
-          x_now <= p_pv_over_p_load_plus_20 or (x_now and p_pv_over_p_load);
+          x_now <= p_pv_over_p_load_plus_20 or (x_now and p_pv_over_p_load_plus_5);
         end if;
         x <= x xor x_flips;
         if sample = '1' then
-          y_now <= p_wind_over_p_load_plus_20 or (y_now and p_wind_over_p_load);
+          y_now <= p_wind_over_p_load_plus_20 or (y_now and p_wind_over_p_load_plus_5);
         end if;
         y <= y xor y_flips;
         if sample = '1' then
-          z_now <= p_pv_plus_p_wind_over_p_load_plus_20 or (soc_over_800 and p_pv_plus_p_wind_over_p_load)
-              or (z_now and p_pv_plus_p_wind_over_p_load);
+          z_now <= p_pv_plus_p_wind_over_p_load_plus_20 or (soc_over_800 and p_pv_plus_p_wind_over_p_load_plus_5)
+              or (z_now and p_pv_plus_p_wind_over_p_load_plus_5);
         end if;
         z <= z xor z_flips;
         if sample = '1' then
-          a_now <= soc_over_220 or (a_now and soc_over_200);
+          a_now <= (soc_over_220 and (not soc_over_780 or not p_pv_plus_p_wind_over_p_load_minus_41))
+              or (a_now and not (not soc_over_200 or (soc_over_800 and p_pv_plus_p_wind_over_p_load_minus_21)));
         end if;
         a <= a xor a_flips;
         if sample = '1' then
@@ -349,16 +358,22 @@ begin
         end if;
         b <= b xor b_flips;
         if sample = '1' then
-          p_pv_gt_p_load <= p_pv_over_p_load;
+          p_pv_gt_p_load_plus_5 <= p_pv_over_p_load_plus_5;
         end if;
         if sample = '1' then
-          p_wind_gt_p_load <= p_wind_over_p_load;
+          p_wind_gt_p_load_plus_5 <= p_wind_over_p_load_plus_5;
         end if;
         if sample = '1' then
-          p_pv_plus_p_wind_gt_p_load <= p_pv_plus_p_wind_over_p_load;
+          p_pv_plus_p_wind_gt_p_load_plus_5 <= p_pv_plus_p_wind_over_p_load_plus_5;
         end if;
         if sample = '1' then
           soc_gt_200 <= soc_over_200;
+        end if;
+        if sample = '1' then
+          soc_gt_800 <= soc_over_800;
+        end if;
+        if sample = '1' then
+          p_pv_plus_p_wind_gt_p_load_minus_21 <= p_pv_plus_p_wind_over_p_load_minus_21;
         end if;
         clear_was_low <= clear = '0';
         tripped_q <= trip = '1' or (tripped_q and not clear_rises);

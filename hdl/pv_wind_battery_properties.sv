@@ -33,11 +33,13 @@ module pv_wind_battery_monitor (
   // verilator lint_on UNUSED
   input  wire stale,
   input  wire stale_after,
-  input  wire was_p_pv_over_p_load,
+  input  wire was_p_pv_over_p_load_plus_5,
   input  wire was_p_pv_over_p_load_plus_20,
-  input  wire was_p_pv_plus_p_wind_over_p_load,
+  input  wire was_p_pv_plus_p_wind_over_p_load_minus_41,
+  input  wire was_p_pv_plus_p_wind_over_p_load_minus_21,
+  input  wire was_p_pv_plus_p_wind_over_p_load_plus_5,
   input  wire was_p_pv_plus_p_wind_over_p_load_plus_20,
-  input  wire was_p_wind_over_p_load,
+  input  wire was_p_wind_over_p_load_plus_5,
   input  wire was_p_wind_over_p_load_plus_20,
   input  wire was_soc_over_200,
   input  wire was_soc_over_220,
@@ -117,21 +119,24 @@ module pv_wind_battery_monitor (
 
   // What is remembered, besides the outputs.
   wire sampled;  // a sample has come since reset
-  wire x_now;  // p_pv > p_load + 20 W, until p_pv <= p_load
+  wire x_now;  // p_pv > p_load + 20 W, until p_pv <= p_load + 5 W
   wire x;  // x_now, once a change has lasted 200 ms
-  wire y_now;  // p_wind > p_load + 20 W, until p_wind <= p_load
+  wire y_now;  // p_wind > p_load + 20 W, until p_wind <= p_load + 5 W
   wire y;  // y_now, once a change has lasted 200 ms
-  // (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load)), until p_pv + p_wind <= p_load
+  // (p_pv + p_wind > p_load + 20 W) or ((soc > 80 %) and not (p_pv + p_wind <= p_load + 5 W)), until p_pv + p_wind <= p_load + 5 W
   wire z_now;
   wire z;  // z_now, once a change has lasted 200 ms
-  wire a_now;  // soc > 22 %, until soc <= 20 %
+  // (soc > 22 %) and ((soc <= 78 %) or (p_pv + p_wind < p_load - 40 W)), until (soc <= 20 %) or ((soc > 80 %) and (p_pv + p_wind >= p_load - 20 W))
+  wire a_now;
   wire a;  // a_now, once a change has lasted 200 ms
   wire b_now;  // soc > 80 %, until 'soc > 80 %' fails by 2 %
   wire b;  // b_now, once a change has lasted 200 ms
-  wire p_pv_gt_p_load;  // at the last sample, p_pv > p_load
-  wire p_wind_gt_p_load;  // at the last sample, p_wind > p_load
-  wire p_pv_plus_p_wind_gt_p_load;  // at the last sample, p_pv + p_wind > p_load
+  wire p_pv_gt_p_load_plus_5;  // at the last sample, p_pv > p_load + 5
+  wire p_wind_gt_p_load_plus_5;  // at the last sample, p_wind > p_load + 5
+  wire p_pv_plus_p_wind_gt_p_load_plus_5;  // at the last sample, p_pv + p_wind > p_load + 5
   wire soc_gt_200;  // at the last sample, soc > 200
+  wire soc_gt_800;  // at the last sample, soc > 800
+  wire p_pv_plus_p_wind_gt_p_load_minus_21;  // at the last sample, p_pv + p_wind > p_load - 21
   wire clear_was_low;  // clear was low in the last cycle
   wire p3_was_tripped;
   wire p3_s1_was;
@@ -183,16 +188,16 @@ module pv_wind_battery_monitor (
   wire p20_s6_contact;
   wire p20_was_tripped;
   wire p20_seen_p_pv_gt_p_load_plus_20;
+  wire p20_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p20_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p20_seen_p_wind_gt_p_load_plus_20;
   wire p20_seen_soc_gt_220;
   wire p20_seen_soc_gt_780;
-  wire p20_seen_soc_gt_800;
   wire p21_on_tick;
   wire p21_s3_contact;
-  wire p21_seen_soc_gt_800;
   wire p21_was_tripped;
   wire p21_seen_p_pv_gt_p_load_plus_20;
+  wire p21_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p21_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p21_seen_p_wind_gt_p_load_plus_20;
   wire p21_seen_soc_gt_220;
@@ -202,46 +207,46 @@ module pv_wind_battery_monitor (
   wire p22_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p22_was_tripped;
   wire p22_seen_p_pv_gt_p_load_plus_20;
+  wire p22_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p22_seen_p_wind_gt_p_load_plus_20;
   wire p22_seen_soc_gt_220;
   wire p22_seen_soc_gt_780;
-  wire p22_seen_soc_gt_800;
   wire p23_on_tick;
   wire p23_s4_contact;
   wire p23_seen_soc_gt_220;
+  wire p23_seen_soc_gt_780;
+  wire p23_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p23_was_tripped;
   wire p23_seen_p_pv_gt_p_load_plus_20;
   wire p23_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p23_seen_p_wind_gt_p_load_plus_20;
-  wire p23_seen_soc_gt_780;
-  wire p23_seen_soc_gt_800;
   wire p24_on_tick;
   wire p24_s3_contact;
   wire p24_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p24_seen_soc_gt_780;
   wire p24_was_tripped;
   wire p24_seen_p_pv_gt_p_load_plus_20;
+  wire p24_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p24_seen_p_wind_gt_p_load_plus_20;
   wire p24_seen_soc_gt_220;
-  wire p24_seen_soc_gt_800;
   wire p25_on_tick;
   wire p25_s6_contact;
   wire p25_seen_p_pv_gt_p_load_plus_20;
   wire p25_was_tripped;
+  wire p25_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p25_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p25_seen_p_wind_gt_p_load_plus_20;
   wire p25_seen_soc_gt_220;
   wire p25_seen_soc_gt_780;
-  wire p25_seen_soc_gt_800;
   wire p26_on_tick;
   wire p26_s5_contact;
   wire p26_seen_p_wind_gt_p_load_plus_20;
   wire p26_was_tripped;
   wire p26_seen_p_pv_gt_p_load_plus_20;
+  wire p26_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p26_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p26_seen_soc_gt_220;
   wire p26_seen_soc_gt_780;
-  wire p26_seen_soc_gt_800;
   wire p27_on_tick;
   wire p27_s1_contact;
   wire p27_s2_contact;
@@ -249,11 +254,11 @@ module pv_wind_battery_monitor (
   wire p27_s6_contact;
   wire p27_was_tripped;
   wire p27_seen_p_pv_gt_p_load_plus_20;
+  wire p27_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p27_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p27_seen_p_wind_gt_p_load_plus_20;
   wire p27_seen_soc_gt_220;
   wire p27_seen_soc_gt_780;
-  wire p27_seen_soc_gt_800;
   wire p28_on_tick;
   wire p28_s1_contact;
   wire p28_s2_contact;
@@ -262,15 +267,17 @@ module pv_wind_battery_monitor (
   wire p29_was_tripped;
   wire p29_excused;
   wire p29_on_tick;
-  wire p30_seen_soc_gt_800;
   wire p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p30_was_tripped;
-  wire p30_p_pv_gt_p_load_crossed;
+  wire p30_p_pv_gt_p_load_plus_5_crossed;
   wire p30_seen_p_pv_gt_p_load_plus_20;
   wire p30_seen_p_pv_gt_p_load_plus_20_crossed;
-  wire p30_p_pv_plus_p_wind_gt_p_load_crossed;
+  wire p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
+  wire p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41_crossed;
+  wire p30_p_pv_plus_p_wind_gt_p_load_minus_21_crossed;
+  wire p30_p_pv_plus_p_wind_gt_p_load_plus_5_crossed;
   wire p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_crossed;
-  wire p30_p_wind_gt_p_load_crossed;
+  wire p30_p_wind_gt_p_load_plus_5_crossed;
   wire p30_seen_p_wind_gt_p_load_plus_20;
   wire p30_seen_p_wind_gt_p_load_plus_20_crossed;
   wire p30_soc_gt_200_crossed;
@@ -278,7 +285,7 @@ module pv_wind_battery_monitor (
   wire p30_seen_soc_gt_220_crossed;
   wire p30_seen_soc_gt_780;
   wire p30_seen_soc_gt_780_crossed;
-  wire p30_seen_soc_gt_800_crossed;
+  wire p30_soc_gt_800_crossed;
   wire p30_stretch;
   wire p30_x_now_flipped;
   wire p30_y_now_flipped;
@@ -371,267 +378,294 @@ module pv_wind_battery_monitor (
   wire p29_watch_at_3000 = p29_watch == 12'd3000;
   wire p30_watch_at_3000 = p30_watch == 12'd3000;
   wire p31_watch_at_3600020 = p31_watch == 22'd3600020;
-  wire term = sample ? (was_p_pv_over_p_load_plus_20 | (x_now & was_p_pv_over_p_load)) : x_now;
+  wire term = sample ? (was_p_pv_over_p_load_plus_20 | (x_now & was_p_pv_over_p_load_plus_5)) : x_now;
   wire x_pending = sampled & (x ^ x_now);
   wire x_flips = tick & x_pending & x_timer_at_200;
-  wire term_2 = sample ? (was_p_wind_over_p_load_plus_20 | (y_now & was_p_wind_over_p_load)) : y_now;
+  wire term_2 = sample ? (was_p_wind_over_p_load_plus_20 | (y_now & was_p_wind_over_p_load_plus_5)) : y_now;
   wire y_pending = sampled & (y ^ y_now);
   wire y_flips = tick & y_pending & y_timer_at_200;
   wire term_3 = sample ? (was_p_pv_plus_p_wind_over_p_load_plus_20
-      | (was_soc_over_800 & was_p_pv_plus_p_wind_over_p_load) | (z_now & was_p_pv_plus_p_wind_over_p_load)) : z_now;
+      | (was_soc_over_800 & was_p_pv_plus_p_wind_over_p_load_plus_5)
+      | (z_now & was_p_pv_plus_p_wind_over_p_load_plus_5)) : z_now;
   wire z_pending = sampled & (z ^ z_now);
   wire z_flips = tick & z_pending & z_timer_at_200;
-  wire term_4 = sample ? (was_soc_over_220 | (a_now & was_soc_over_200)) : a_now;
+  wire term_4 = (was_soc_over_220 & (~was_soc_over_780 | ~was_p_pv_plus_p_wind_over_p_load_minus_41))
+      | (a_now & ~(~was_soc_over_200 | (was_soc_over_800 & was_p_pv_plus_p_wind_over_p_load_minus_21)));
+  wire term_5 = sample ? term_4 : a_now;
   wire a_pending = sampled & (a ^ a_now);
   wire a_flips = tick & a_pending & a_timer_at_200;
-  wire term_5 = sample ? (was_soc_over_800 | (b_now & was_soc_over_780)) : b_now;
+  wire term_6 = sample ? (was_soc_over_800 | (b_now & was_soc_over_780)) : b_now;
   wire b_pending = sampled & (b ^ b_now);
   wire b_flips = tick & b_pending & b_timer_at_200;
-  wire term_6 = (s1 ^ s1_after) | (s2 ^ s2_after) | (s3 ^ s3_after) | (s4 ^ s4_after) | (s5 ^ s5_after)
+  wire term_7 = sample ? was_soc_over_800 : soc_gt_800;
+  wire term_8 = (s1 ^ s1_after) | (s2 ^ s2_after) | (s3 ^ s3_after) | (s4 ^ s4_after) | (s5 ^ s5_after)
       | (s6 ^ s6_after);
-  wire term_7 = ~(state == state_after) | (s1 ^ s1_after) | (s2 ^ s2_after) | (s3 ^ s3_after) | (s4 ^ s4_after)
+  wire term_9 = ~(state == state_after) | (s1 ^ s1_after) | (s2 ^ s2_after) | (s3 ^ s3_after) | (s4 ^ s4_after)
       | (s5 ^ s5_after) | (s6 ^ s6_after);
-  wire term_8 = (s1 ^ s1_after) | (s2 ^ s2_after) | (s3 ^ s3_after) | (s4 ^ s4_after);
+  wire term_10 = (s1 ^ s1_after) | (s2 ^ s2_after) | (s3 ^ s3_after) | (s4 ^ s4_after);
   wire p18_watch_at_20 = p18_watch[4] & (|p18_watch[3:2]);
   wire p18_watch_at_19 = p18_watch[4] & ((|p18_watch[3:2]) | (p18_watch[1] & p18_watch[0]));
-  wire term_9 = p18_watch_at_21 | (p18_watch_at_20 & (p18_on_tick | tick)) | (p18_watch_at_19 & p18_on_tick & tick);
-  wire term_10 = term_9 ? s1 : p18_s1_contact;
-  wire term_11 = term_9 ? s2 : p18_s2_contact;
-  wire term_12 = term_9 ? s3 : p18_s3_contact;
-  wire term_13 = term_9 ? s4 : p18_s4_contact;
-  wire term_14 = (s1 ^ s1_after) | (s2 ^ s2_after) | (s3 ^ s3_after);
+  wire term_11 = p18_watch_at_21 | (p18_watch_at_20 & (p18_on_tick | tick))
+      | (p18_watch_at_19 & p18_on_tick & tick);
+  wire term_12 = term_11 ? s1 : p18_s1_contact;
+  wire term_13 = term_11 ? s2 : p18_s2_contact;
+  wire term_14 = term_11 ? s3 : p18_s3_contact;
+  wire term_15 = term_11 ? s4 : p18_s4_contact;
+  wire term_16 = (s1 ^ s1_after) | (s2 ^ s2_after) | (s3 ^ s3_after);
   wire p19_watch_at_20 = p19_watch[4] & (|p19_watch[3:2]);
   wire p19_watch_at_19 = p19_watch[4] & ((|p19_watch[3:2]) | (p19_watch[1] & p19_watch[0]));
-  wire term_15 = p19_watch_at_21 | (p19_watch_at_20 & (p19_on_tick | tick))
+  wire term_17 = p19_watch_at_21 | (p19_watch_at_20 & (p19_on_tick | tick))
       | (p19_watch_at_19 & p19_on_tick & tick);
-  wire term_16 = term_15 ? s1 : p19_s1_contact;
-  wire term_17 = term_15 ? s2 : p19_s2_contact;
-  wire term_18 = term_15 ? s3 : p19_s3_contact;
+  wire term_18 = term_17 ? s1 : p19_s1_contact;
+  wire term_19 = term_17 ? s2 : p19_s2_contact;
+  wire term_20 = term_17 ? s3 : p19_s3_contact;
   wire p20_watch_at_20 = p20_watch[4] & (|p20_watch[3:2]);
   wire p20_watch_at_19 = p20_watch[4] & ((|p20_watch[3:2]) | (p20_watch[1] & p20_watch[0]));
-  wire term_19 = p20_watch_at_21 | (p20_watch_at_20 & (p20_on_tick | tick))
+  wire term_21 = p20_watch_at_21 | (p20_watch_at_20 & (p20_on_tick | tick))
       | (p20_watch_at_19 & p20_on_tick & tick);
-  wire term_20 = term_19 ? s1 : p20_s1_contact;
-  wire term_21 = p20_s1_follows ? s1_after : term_20;
-  wire term_22 = term_19 ? s2 : p20_s2_contact;
-  wire term_23 = p20_s2_follows ? s2_after : term_22;
-  wire term_24 = term_19 ? s3 : p20_s3_contact;
-  wire term_25 = p20_s3_follows ? s3_after : term_24;
-  wire term_26 = term_19 ? s4 : p20_s4_contact;
-  wire term_27 = p20_s4_follows ? s4_after : term_26;
-  wire term_28 = term_19 ? s5 : p20_s5_contact;
-  wire term_29 = p20_s5_follows ? s5_after : term_28;
-  wire term_30 = term_19 ? s6 : p20_s6_contact;
-  wire term_31 = p20_s6_follows ? s6_after : term_30;
+  wire term_22 = term_21 ? s1 : p20_s1_contact;
+  wire term_23 = p20_s1_follows ? s1_after : term_22;
+  wire term_24 = term_21 ? s2 : p20_s2_contact;
+  wire term_25 = p20_s2_follows ? s2_after : term_24;
+  wire term_26 = term_21 ? s3 : p20_s3_contact;
+  wire term_27 = p20_s3_follows ? s3_after : term_26;
+  wire term_28 = term_21 ? s4 : p20_s4_contact;
+  wire term_29 = p20_s4_follows ? s4_after : term_28;
+  wire term_30 = term_21 ? s5 : p20_s5_contact;
+  wire term_31 = p20_s5_follows ? s5_after : term_30;
+  wire term_32 = term_21 ? s6 : p20_s6_contact;
+  wire term_33 = p20_s6_follows ? s6_after : term_32;
   wire p21_watch_at_20 = p21_watch[4] & (|p21_watch[3:2]);
   wire p21_watch_at_19 = p21_watch[4] & ((|p21_watch[3:2]) | (p21_watch[1] & p21_watch[0]));
-  wire term_32 = (p21_watch_at_21 | (p21_watch_at_20 & (p21_on_tick | tick))
+  wire term_34 = (p21_watch_at_21 | (p21_watch_at_20 & (p21_on_tick | tick))
       | (p21_watch_at_19 & p21_on_tick & tick)) ? s3 : p21_s3_contact;
   wire p22_watch_at_20 = p22_watch[4] & (|p22_watch[3:2]);
   wire p22_watch_at_19 = p22_watch[4] & ((|p22_watch[3:2]) | (p22_watch[1] & p22_watch[0]));
-  wire term_33 = (p22_watch_at_21 | (p22_watch_at_20 & (p22_on_tick | tick))
+  wire term_35 = (p22_watch_at_21 | (p22_watch_at_20 & (p22_on_tick | tick))
       | (p22_watch_at_19 & p22_on_tick & tick)) ? s4 : p22_s4_contact;
   wire p23_watch_at_20 = p23_watch[4] & (|p23_watch[3:2]);
   wire p23_watch_at_19 = p23_watch[4] & ((|p23_watch[3:2]) | (p23_watch[1] & p23_watch[0]));
-  wire term_34 = (p23_watch_at_21 | (p23_watch_at_20 & (p23_on_tick | tick))
+  wire term_36 = (p23_watch_at_21 | (p23_watch_at_20 & (p23_on_tick | tick))
       | (p23_watch_at_19 & p23_on_tick & tick)) ? s4 : p23_s4_contact;
   wire p24_watch_at_20 = p24_watch[4] & (|p24_watch[3:2]);
   wire p24_watch_at_19 = p24_watch[4] & ((|p24_watch[3:2]) | (p24_watch[1] & p24_watch[0]));
-  wire term_35 = (p24_watch_at_21 | (p24_watch_at_20 & (p24_on_tick | tick))
+  wire term_37 = (p24_watch_at_21 | (p24_watch_at_20 & (p24_on_tick | tick))
       | (p24_watch_at_19 & p24_on_tick & tick)) ? s3 : p24_s3_contact;
   wire p25_watch_at_20 = p25_watch[4] & (|p25_watch[3:2]);
   wire p25_watch_at_19 = p25_watch[4] & ((|p25_watch[3:2]) | (p25_watch[1] & p25_watch[0]));
-  wire term_36 = (p25_watch_at_21 | (p25_watch_at_20 & (p25_on_tick | tick))
+  wire term_38 = (p25_watch_at_21 | (p25_watch_at_20 & (p25_on_tick | tick))
       | (p25_watch_at_19 & p25_on_tick & tick)) ? s6 : p25_s6_contact;
   wire p26_watch_at_20 = p26_watch[4] & (|p26_watch[3:2]);
   wire p26_watch_at_19 = p26_watch[4] & ((|p26_watch[3:2]) | (p26_watch[1] & p26_watch[0]));
-  wire term_37 = (p26_watch_at_21 | (p26_watch_at_20 & (p26_on_tick | tick))
+  wire term_39 = (p26_watch_at_21 | (p26_watch_at_20 & (p26_on_tick | tick))
       | (p26_watch_at_19 & p26_on_tick & tick)) ? s5 : p26_s5_contact;
-  wire term_38 = (s1 ^ s1_after) | (s2 ^ s2_after) | (s5 ^ s5_after) | (s6 ^ s6_after);
+  wire term_40 = (s1 ^ s1_after) | (s2 ^ s2_after) | (s5 ^ s5_after) | (s6 ^ s6_after);
   wire p27_watch_at_20 = p27_watch[4] & (|p27_watch[3:2]);
   wire p27_watch_at_19 = p27_watch[4] & ((|p27_watch[3:2]) | (p27_watch[1] & p27_watch[0]));
-  wire term_39 = p27_watch_at_21 | (p27_watch_at_20 & (p27_on_tick | tick))
+  wire term_41 = p27_watch_at_21 | (p27_watch_at_20 & (p27_on_tick | tick))
       | (p27_watch_at_19 & p27_on_tick & tick);
-  wire term_40 = term_39 ? s1 : p27_s1_contact;
-  wire term_41 = term_39 ? s2 : p27_s2_contact;
-  wire term_42 = term_39 ? s5 : p27_s5_contact;
-  wire term_43 = term_39 ? s6 : p27_s6_contact;
-  wire term_44 = (s1 ^ s1_after) | (s2 ^ s2_after) | (s4 ^ s4_after);
+  wire term_42 = term_41 ? s1 : p27_s1_contact;
+  wire term_43 = term_41 ? s2 : p27_s2_contact;
+  wire term_44 = term_41 ? s5 : p27_s5_contact;
+  wire term_45 = term_41 ? s6 : p27_s6_contact;
+  wire term_46 = (s1 ^ s1_after) | (s2 ^ s2_after) | (s4 ^ s4_after);
   wire p28_watch_at_20 = p28_watch[4] & (|p28_watch[3:2]);
   wire p28_watch_at_19 = p28_watch[4] & ((|p28_watch[3:2]) | (p28_watch[1] & p28_watch[0]));
-  wire term_45 = p28_watch_at_21 | (p28_watch_at_20 & (p28_on_tick | tick))
+  wire term_47 = p28_watch_at_21 | (p28_watch_at_20 & (p28_on_tick | tick))
       | (p28_watch_at_19 & p28_on_tick & tick);
-  wire term_46 = term_45 ? s1 : p28_s1_contact;
-  wire term_47 = term_45 ? s2 : p28_s2_contact;
-  wire term_48 = term_45 ? s4 : p28_s4_contact;
-  wire term_49 = sample ? was_soc_over_800 : p30_seen_soc_gt_800;
-  wire term_50 = sample ? was_p_pv_plus_p_wind_over_p_load_plus_20 : p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
-  wire term_51 = p30_p_pv_gt_p_load_crossed | (sample & (p_pv_gt_p_load ^ was_p_pv_over_p_load));
-  wire term_52 = p30_seen_p_pv_gt_p_load_plus_20_crossed
+  wire term_48 = term_47 ? s1 : p28_s1_contact;
+  wire term_49 = term_47 ? s2 : p28_s2_contact;
+  wire term_50 = term_47 ? s4 : p28_s4_contact;
+  wire term_51 = sample ? was_p_pv_plus_p_wind_over_p_load_plus_20 : p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
+  wire term_52 = p30_p_pv_gt_p_load_plus_5_crossed
+      | (sample & (p_pv_gt_p_load_plus_5 ^ was_p_pv_over_p_load_plus_5));
+  wire term_53 = p30_seen_p_pv_gt_p_load_plus_20_crossed
       | (sample & (p30_seen_p_pv_gt_p_load_plus_20 ^ was_p_pv_over_p_load_plus_20));
-  wire term_53 = p30_p_pv_plus_p_wind_gt_p_load_crossed
-      | (sample & (p_pv_plus_p_wind_gt_p_load ^ was_p_pv_plus_p_wind_over_p_load));
-  wire term_54 = p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_crossed
+  wire term_54 = p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41_crossed
+      | (sample & (p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41 ^ was_p_pv_plus_p_wind_over_p_load_minus_41));
+  wire term_55 = p30_p_pv_plus_p_wind_gt_p_load_minus_21_crossed
+      | (sample & (p_pv_plus_p_wind_gt_p_load_minus_21 ^ was_p_pv_plus_p_wind_over_p_load_minus_21));
+  wire term_56 = p30_p_pv_plus_p_wind_gt_p_load_plus_5_crossed
+      | (sample & (p_pv_plus_p_wind_gt_p_load_plus_5 ^ was_p_pv_plus_p_wind_over_p_load_plus_5));
+  wire term_57 = p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_crossed
       | (sample & (p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20 ^ was_p_pv_plus_p_wind_over_p_load_plus_20));
-  wire term_55 = p30_p_wind_gt_p_load_crossed | (sample & (p_wind_gt_p_load ^ was_p_wind_over_p_load));
-  wire term_56 = p30_seen_p_wind_gt_p_load_plus_20_crossed
+  wire term_58 = p30_p_wind_gt_p_load_plus_5_crossed
+      | (sample & (p_wind_gt_p_load_plus_5 ^ was_p_wind_over_p_load_plus_5));
+  wire term_59 = p30_seen_p_wind_gt_p_load_plus_20_crossed
       | (sample & (p30_seen_p_wind_gt_p_load_plus_20 ^ was_p_wind_over_p_load_plus_20));
-  wire term_57 = p30_soc_gt_200_crossed | (sample & (soc_gt_200 ^ was_soc_over_200));
-  wire term_58 = p30_seen_soc_gt_220_crossed | (sample & (p30_seen_soc_gt_220 ^ was_soc_over_220));
-  wire term_59 = p30_seen_soc_gt_780_crossed | (sample & (p30_seen_soc_gt_780 ^ was_soc_over_780));
-  wire term_60 = p30_seen_soc_gt_800_crossed | (sample & (p30_seen_soc_gt_800 ^ was_soc_over_800));
-  wire term_61 = ~(~(p30_seen_soc_gt_800 & ~p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20) & sampled);
-  wire term_62 = rst ? 1'b0 : term_49;
-  wire term_63 = rst ? 1'b0 : term_50;
-  wire term_64 = rst ? 1'b0 : (sampled | sample);
-  wire term_65 = rst | trip | p30_was_tripped | ~sampled | stale | (clear & clear_was_low) | term_61
-      | ~(~(term_62 & ~term_63) & term_64) | (term_51 & term_52) | (term_53 & term_54) | (term_55 & term_56)
-      | (term_57 & term_58) | (term_57 & term_59) | (term_57 & term_60) | (term_58 & term_59) | (term_58 & term_60)
-      | (term_59 & term_60);
-  wire term_66 = rst ? 1'b0 : term;
-  wire term_67 = rst ? 1'b0 : term_2;
-  wire term_68 = rst ? 1'b0 : term_3;
-  wire term_69 = rst ? 1'b0 : term_4;
-  wire term_70 = rst ? 1'b0 : term_5;
-  wire term_71 = ~((x_now ^ term_66) | (y_now ^ term_67) | (z_now ^ term_68) | (a_now ^ term_69)
-      | (b_now ^ term_70));
-  wire term_72 = p31_start | rst | trip | p31_was_tripped;
-  wire term_73 = (state == st6) & s1 & s2 & ~s3 & s4 & ~s5 & ~s6;
-  wire term_74 = ((state == st1) & s1 & ~s2 & ~s3 & ~s4 & ~s5 & s6)
+  wire term_60 = p30_soc_gt_200_crossed | (sample & (soc_gt_200 ^ was_soc_over_200));
+  wire term_61 = p30_seen_soc_gt_220_crossed | (sample & (p30_seen_soc_gt_220 ^ was_soc_over_220));
+  wire term_62 = p30_seen_soc_gt_780_crossed | (sample & (p30_seen_soc_gt_780 ^ was_soc_over_780));
+  wire term_63 = p30_soc_gt_800_crossed | (sample & (soc_gt_800 ^ was_soc_over_800));
+  wire term_64 = ~(~(soc_gt_800 & ~p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20) & sampled);
+  wire term_65 = rst ? 1'b0 : term_7;
+  wire term_66 = rst ? 1'b0 : term_51;
+  wire term_67 = rst ? 1'b0 : (sampled | sample);
+  wire term_68 = rst | trip | p30_was_tripped | ~sampled | stale | (clear & clear_was_low) | term_64
+      | ~(~(term_65 & ~term_66) & term_67) | (term_52 & term_53) | (term_54 & term_55) | (term_54 & term_56)
+      | (term_54 & term_57) | (term_55 & term_56) | (term_55 & term_57) | (term_56 & term_57) | (term_58 & term_59)
+      | (term_60 & term_61) | (term_60 & term_62) | (term_60 & term_63) | (term_61 & term_62) | (term_61 & term_63)
+      | (term_62 & term_63);
+  wire term_69 = rst ? 1'b0 : term;
+  wire term_70 = rst ? 1'b0 : term_2;
+  wire term_71 = rst ? 1'b0 : term_3;
+  wire term_72 = rst ? 1'b0 : term_5;
+  wire term_73 = rst ? 1'b0 : term_6;
+  wire term_74 = ~((x_now ^ term_69) | (y_now ^ term_70) | (z_now ^ term_71) | (a_now ^ term_72)
+      | (b_now ^ term_73));
+  wire term_75 = p31_start | rst | trip | p31_was_tripped;
+  wire term_76 = (state == st6) & s1 & s2 & ~s3 & s4 & ~s5 & ~s6;
+  wire term_77 = ((state == st1) & s1 & ~s2 & ~s3 & ~s4 & ~s5 & s6)
       | ((state == st2) & ~s1 & s2 & ~s3 & ~s4 & s5 & ~s6) | ((state == st3) & s1 & ~s2 & s3 & ~s4 & ~s5 & s6)
       | ((state == st4) & ~s1 & s2 & s3 & ~s4 & s5 & ~s6) | ((state == st5) & s1 & s2 & ~s3 & ~s4 & ~s5 & ~s6)
-      | term_73 | ((state == st7) & s1 & s2 & s3 & ~s4 & ~s5 & ~s6)
+      | term_76 | ((state == st7) & s1 & s2 & s3 & ~s4 & ~s5 & ~s6)
       | ((state == st8) & s1 & s2 & s3 & ~s4 & ~s5 & ~s6);
-  wire term_75 = ~(state == state_after) | ~tick;
-  wire term_76 = ~((p18_s1_contact & p_pv_gt_p_load) | (p18_s2_contact & p_wind_gt_p_load)
-      | (p18_s1_contact & p18_s2_contact & p_pv_plus_p_wind_gt_p_load) | (p18_s3_contact & soc_gt_200)
+  wire term_78 = ~(state == state_after) | ~tick;
+  wire term_79 = ~((p18_s1_contact & p_pv_gt_p_load_plus_5) | (p18_s2_contact & p_wind_gt_p_load_plus_5)
+      | (p18_s1_contact & p18_s2_contact & p_pv_plus_p_wind_gt_p_load_plus_5) | (p18_s3_contact & soc_gt_200)
       | p18_s4_contact);
-  wire term_77 = sampled | (~p18_s1_contact & ~p18_s2_contact & (~p18_s1_contact | ~p18_s2_contact)
+  wire term_80 = sampled | (~p18_s1_contact & ~p18_s2_contact & (~p18_s1_contact | ~p18_s2_contact)
       & ~p18_s3_contact & ~p18_s4_contact);
-  wire term_78 = ~((p19_s1_contact & p_pv_gt_p_load) | (p19_s2_contact & p_wind_gt_p_load)
-      | (p19_s1_contact & p19_s2_contact & p_pv_plus_p_wind_gt_p_load));
-  wire term_79 = rst | trip | p20_was_tripped | ~sampled | stale | (clear & clear_was_low)
-      | (sample & ((was_p_pv_over_p_load ^ p_pv_gt_p_load)
+  wire term_81 = ~((p19_s1_contact & p_pv_gt_p_load_plus_5) | (p19_s2_contact & p_wind_gt_p_load_plus_5)
+      | (p19_s1_contact & p19_s2_contact & p_pv_plus_p_wind_gt_p_load_plus_5));
+  wire term_82 = rst | trip | p20_was_tripped | ~sampled | stale | (clear & clear_was_low)
+      | (sample & ((was_p_pv_over_p_load_plus_5 ^ p_pv_gt_p_load_plus_5)
       | (was_p_pv_over_p_load_plus_20 ^ p20_seen_p_pv_gt_p_load_plus_20)
-      | (was_p_pv_plus_p_wind_over_p_load ^ p_pv_plus_p_wind_gt_p_load)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_41 ^ p20_seen_p_pv_plus_p_wind_gt_p_load_minus_41)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_21 ^ p_pv_plus_p_wind_gt_p_load_minus_21)
+      | (was_p_pv_plus_p_wind_over_p_load_plus_5 ^ p_pv_plus_p_wind_gt_p_load_plus_5)
       | (was_p_pv_plus_p_wind_over_p_load_plus_20 ^ p20_seen_p_pv_plus_p_wind_gt_p_load_plus_20)
-      | (was_p_wind_over_p_load ^ p_wind_gt_p_load)
+      | (was_p_wind_over_p_load_plus_5 ^ p_wind_gt_p_load_plus_5)
       | (was_p_wind_over_p_load_plus_20 ^ p20_seen_p_wind_gt_p_load_plus_20) | (was_soc_over_200 ^ soc_gt_200)
       | (was_soc_over_220 ^ p20_seen_soc_gt_220) | (was_soc_over_780 ^ p20_seen_soc_gt_780)
-      | (was_soc_over_800 ^ p20_seen_soc_gt_800)));
-  wire term_80 = rst | trip | p21_was_tripped | ~sampled | stale | (clear & clear_was_low)
-      | (sample & ((was_p_pv_over_p_load ^ p_pv_gt_p_load)
+      | (was_soc_over_800 ^ soc_gt_800)));
+  wire term_83 = rst | trip | p21_was_tripped | ~sampled | stale | (clear & clear_was_low)
+      | (sample & ((was_p_pv_over_p_load_plus_5 ^ p_pv_gt_p_load_plus_5)
       | (was_p_pv_over_p_load_plus_20 ^ p21_seen_p_pv_gt_p_load_plus_20)
-      | (was_p_pv_plus_p_wind_over_p_load ^ p_pv_plus_p_wind_gt_p_load)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_41 ^ p21_seen_p_pv_plus_p_wind_gt_p_load_minus_41)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_21 ^ p_pv_plus_p_wind_gt_p_load_minus_21)
+      | (was_p_pv_plus_p_wind_over_p_load_plus_5 ^ p_pv_plus_p_wind_gt_p_load_plus_5)
       | (was_p_pv_plus_p_wind_over_p_load_plus_20 ^ p21_seen_p_pv_plus_p_wind_gt_p_load_plus_20)
-      | (was_p_wind_over_p_load ^ p_wind_gt_p_load)
+      | (was_p_wind_over_p_load_plus_5 ^ p_wind_gt_p_load_plus_5)
       | (was_p_wind_over_p_load_plus_20 ^ p21_seen_p_wind_gt_p_load_plus_20) | (was_soc_over_200 ^ soc_gt_200)
       | (was_soc_over_220 ^ p21_seen_soc_gt_220) | (was_soc_over_780 ^ p21_seen_soc_gt_780)
-      | (was_soc_over_800 ^ p21_seen_soc_gt_800)));
-  wire term_81 = rst | trip | p22_was_tripped | ~sampled | stale | (clear & clear_was_low)
-      | (sample & ((was_p_pv_over_p_load ^ p_pv_gt_p_load)
+      | (was_soc_over_800 ^ soc_gt_800)));
+  wire term_84 = rst | trip | p22_was_tripped | ~sampled | stale | (clear & clear_was_low)
+      | (sample & ((was_p_pv_over_p_load_plus_5 ^ p_pv_gt_p_load_plus_5)
       | (was_p_pv_over_p_load_plus_20 ^ p22_seen_p_pv_gt_p_load_plus_20)
-      | (was_p_pv_plus_p_wind_over_p_load ^ p_pv_plus_p_wind_gt_p_load)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_41 ^ p22_seen_p_pv_plus_p_wind_gt_p_load_minus_41)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_21 ^ p_pv_plus_p_wind_gt_p_load_minus_21)
+      | (was_p_pv_plus_p_wind_over_p_load_plus_5 ^ p_pv_plus_p_wind_gt_p_load_plus_5)
       | (was_p_pv_plus_p_wind_over_p_load_plus_20 ^ p22_seen_p_pv_plus_p_wind_gt_p_load_plus_20)
-      | (was_p_wind_over_p_load ^ p_wind_gt_p_load)
+      | (was_p_wind_over_p_load_plus_5 ^ p_wind_gt_p_load_plus_5)
       | (was_p_wind_over_p_load_plus_20 ^ p22_seen_p_wind_gt_p_load_plus_20) | (was_soc_over_200 ^ soc_gt_200)
       | (was_soc_over_220 ^ p22_seen_soc_gt_220) | (was_soc_over_780 ^ p22_seen_soc_gt_780)
-      | (was_soc_over_800 ^ p22_seen_soc_gt_800)));
-  wire term_82 = rst | trip | p23_was_tripped | ~sampled | stale | (clear & clear_was_low)
-      | (sample & ((was_p_pv_over_p_load ^ p_pv_gt_p_load)
+      | (was_soc_over_800 ^ soc_gt_800)));
+  wire term_85 = rst | trip | p23_was_tripped | ~sampled | stale | (clear & clear_was_low)
+      | (sample & ((was_p_pv_over_p_load_plus_5 ^ p_pv_gt_p_load_plus_5)
       | (was_p_pv_over_p_load_plus_20 ^ p23_seen_p_pv_gt_p_load_plus_20)
-      | (was_p_pv_plus_p_wind_over_p_load ^ p_pv_plus_p_wind_gt_p_load)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_41 ^ p23_seen_p_pv_plus_p_wind_gt_p_load_minus_41)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_21 ^ p_pv_plus_p_wind_gt_p_load_minus_21)
+      | (was_p_pv_plus_p_wind_over_p_load_plus_5 ^ p_pv_plus_p_wind_gt_p_load_plus_5)
       | (was_p_pv_plus_p_wind_over_p_load_plus_20 ^ p23_seen_p_pv_plus_p_wind_gt_p_load_plus_20)
-      | (was_p_wind_over_p_load ^ p_wind_gt_p_load)
+      | (was_p_wind_over_p_load_plus_5 ^ p_wind_gt_p_load_plus_5)
       | (was_p_wind_over_p_load_plus_20 ^ p23_seen_p_wind_gt_p_load_plus_20) | (was_soc_over_200 ^ soc_gt_200)
       | (was_soc_over_220 ^ p23_seen_soc_gt_220) | (was_soc_over_780 ^ p23_seen_soc_gt_780)
-      | (was_soc_over_800 ^ p23_seen_soc_gt_800)));
-  wire term_83 = rst | trip | p24_was_tripped | ~sampled | stale | (clear & clear_was_low)
-      | (sample & ((was_p_pv_over_p_load ^ p_pv_gt_p_load)
+      | (was_soc_over_800 ^ soc_gt_800)));
+  wire term_86 = rst | trip | p24_was_tripped | ~sampled | stale | (clear & clear_was_low)
+      | (sample & ((was_p_pv_over_p_load_plus_5 ^ p_pv_gt_p_load_plus_5)
       | (was_p_pv_over_p_load_plus_20 ^ p24_seen_p_pv_gt_p_load_plus_20)
-      | (was_p_pv_plus_p_wind_over_p_load ^ p_pv_plus_p_wind_gt_p_load)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_41 ^ p24_seen_p_pv_plus_p_wind_gt_p_load_minus_41)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_21 ^ p_pv_plus_p_wind_gt_p_load_minus_21)
+      | (was_p_pv_plus_p_wind_over_p_load_plus_5 ^ p_pv_plus_p_wind_gt_p_load_plus_5)
       | (was_p_pv_plus_p_wind_over_p_load_plus_20 ^ p24_seen_p_pv_plus_p_wind_gt_p_load_plus_20)
-      | (was_p_wind_over_p_load ^ p_wind_gt_p_load)
+      | (was_p_wind_over_p_load_plus_5 ^ p_wind_gt_p_load_plus_5)
       | (was_p_wind_over_p_load_plus_20 ^ p24_seen_p_wind_gt_p_load_plus_20) | (was_soc_over_200 ^ soc_gt_200)
       | (was_soc_over_220 ^ p24_seen_soc_gt_220) | (was_soc_over_780 ^ p24_seen_soc_gt_780)
-      | (was_soc_over_800 ^ p24_seen_soc_gt_800)));
-  wire term_84 = rst | trip | p25_was_tripped | ~sampled | stale | (clear & clear_was_low)
-      | (sample & ((was_p_pv_over_p_load ^ p_pv_gt_p_load)
+      | (was_soc_over_800 ^ soc_gt_800)));
+  wire term_87 = rst | trip | p25_was_tripped | ~sampled | stale | (clear & clear_was_low)
+      | (sample & ((was_p_pv_over_p_load_plus_5 ^ p_pv_gt_p_load_plus_5)
       | (was_p_pv_over_p_load_plus_20 ^ p25_seen_p_pv_gt_p_load_plus_20)
-      | (was_p_pv_plus_p_wind_over_p_load ^ p_pv_plus_p_wind_gt_p_load)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_41 ^ p25_seen_p_pv_plus_p_wind_gt_p_load_minus_41)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_21 ^ p_pv_plus_p_wind_gt_p_load_minus_21)
+      | (was_p_pv_plus_p_wind_over_p_load_plus_5 ^ p_pv_plus_p_wind_gt_p_load_plus_5)
       | (was_p_pv_plus_p_wind_over_p_load_plus_20 ^ p25_seen_p_pv_plus_p_wind_gt_p_load_plus_20)
-      | (was_p_wind_over_p_load ^ p_wind_gt_p_load)
+      | (was_p_wind_over_p_load_plus_5 ^ p_wind_gt_p_load_plus_5)
       | (was_p_wind_over_p_load_plus_20 ^ p25_seen_p_wind_gt_p_load_plus_20) | (was_soc_over_200 ^ soc_gt_200)
       | (was_soc_over_220 ^ p25_seen_soc_gt_220) | (was_soc_over_780 ^ p25_seen_soc_gt_780)
-      | (was_soc_over_800 ^ p25_seen_soc_gt_800)));
-  wire term_85 = rst | trip | p26_was_tripped | ~sampled | stale | (clear & clear_was_low)
-      | (sample & ((was_p_pv_over_p_load ^ p_pv_gt_p_load)
+      | (was_soc_over_800 ^ soc_gt_800)));
+  wire term_88 = rst | trip | p26_was_tripped | ~sampled | stale | (clear & clear_was_low)
+      | (sample & ((was_p_pv_over_p_load_plus_5 ^ p_pv_gt_p_load_plus_5)
       | (was_p_pv_over_p_load_plus_20 ^ p26_seen_p_pv_gt_p_load_plus_20)
-      | (was_p_pv_plus_p_wind_over_p_load ^ p_pv_plus_p_wind_gt_p_load)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_41 ^ p26_seen_p_pv_plus_p_wind_gt_p_load_minus_41)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_21 ^ p_pv_plus_p_wind_gt_p_load_minus_21)
+      | (was_p_pv_plus_p_wind_over_p_load_plus_5 ^ p_pv_plus_p_wind_gt_p_load_plus_5)
       | (was_p_pv_plus_p_wind_over_p_load_plus_20 ^ p26_seen_p_pv_plus_p_wind_gt_p_load_plus_20)
-      | (was_p_wind_over_p_load ^ p_wind_gt_p_load)
+      | (was_p_wind_over_p_load_plus_5 ^ p_wind_gt_p_load_plus_5)
       | (was_p_wind_over_p_load_plus_20 ^ p26_seen_p_wind_gt_p_load_plus_20) | (was_soc_over_200 ^ soc_gt_200)
       | (was_soc_over_220 ^ p26_seen_soc_gt_220) | (was_soc_over_780 ^ p26_seen_soc_gt_780)
-      | (was_soc_over_800 ^ p26_seen_soc_gt_800)));
-  wire term_86 = rst | trip | p27_was_tripped | ~sampled | stale | (clear & clear_was_low)
-      | (sample & ((was_p_pv_over_p_load ^ p_pv_gt_p_load)
+      | (was_soc_over_800 ^ soc_gt_800)));
+  wire term_89 = rst | trip | p27_was_tripped | ~sampled | stale | (clear & clear_was_low)
+      | (sample & ((was_p_pv_over_p_load_plus_5 ^ p_pv_gt_p_load_plus_5)
       | (was_p_pv_over_p_load_plus_20 ^ p27_seen_p_pv_gt_p_load_plus_20)
-      | (was_p_pv_plus_p_wind_over_p_load ^ p_pv_plus_p_wind_gt_p_load)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_41 ^ p27_seen_p_pv_plus_p_wind_gt_p_load_minus_41)
+      | (was_p_pv_plus_p_wind_over_p_load_minus_21 ^ p_pv_plus_p_wind_gt_p_load_minus_21)
+      | (was_p_pv_plus_p_wind_over_p_load_plus_5 ^ p_pv_plus_p_wind_gt_p_load_plus_5)
       | (was_p_pv_plus_p_wind_over_p_load_plus_20 ^ p27_seen_p_pv_plus_p_wind_gt_p_load_plus_20)
-      | (was_p_wind_over_p_load ^ p_wind_gt_p_load)
+      | (was_p_wind_over_p_load_plus_5 ^ p_wind_gt_p_load_plus_5)
       | (was_p_wind_over_p_load_plus_20 ^ p27_seen_p_wind_gt_p_load_plus_20) | (was_soc_over_200 ^ soc_gt_200)
       | (was_soc_over_220 ^ p27_seen_soc_gt_220) | (was_soc_over_780 ^ p27_seen_soc_gt_780)
-      | (was_soc_over_800 ^ p27_seen_soc_gt_800)));
-  wire p1_bad = ~((s1 | s5) & ~(s1 & s5)) & term_74;
-  wire p2_bad = ~((s2 | s6) & ~(s2 & s6)) & term_74;
-  wire term_87 = rst | trip | p3_was_tripped;
-  wire term_88 = (term_87 & p3_s1_slow) ? p3_s1_was : s1;
-  wire term_89 = p3_s1_moved ? s1_after : term_88;
-  wire term_90 = (term_87 & p3_s5_slow) ? p3_s5_was : s5;
-  wire term_91 = p3_s5_moved ? s5_after : term_90;
-  wire p3_bad = term_89 & term_91;
-  wire term_92 = rst | trip | p4_was_tripped;
-  wire term_93 = (term_92 & p4_s2_slow) ? p4_s2_was : s2;
-  wire term_94 = p4_s2_moved ? s2_after : term_93;
-  wire term_95 = (term_92 & p4_s6_slow) ? p4_s6_was : s6;
-  wire term_96 = p4_s6_moved ? s6_after : term_95;
-  wire p4_bad = term_94 & term_96;
-  wire term_97 = rst | trip | p5_was_tripped;
-  wire term_98 = (term_97 & p5_s4_slow) ? p5_s4_was : s4;
-  wire term_99 = p5_s4_moved ? s4_after : term_98;
-  wire term_100 = (term_97 & p5_s5_slow) ? p5_s5_was : s5;
-  wire term_101 = p5_s5_moved ? s5_after : term_100;
-  wire term_102 = (term_97 & p5_s6_slow) ? p5_s6_was : s6;
-  wire term_103 = p5_s6_moved ? s6_after : term_102;
-  wire p5_bad = term_99 & (term_101 | term_103);
-  wire term_104 = rst | trip | p6_was_tripped;
-  wire term_105 = (term_104 & p6_s5_slow) ? p6_s5_was : s5;
-  wire term_106 = p6_s5_moved ? s5_after : term_105;
-  wire term_107 = (term_104 & p6_s6_slow) ? p6_s6_was : s6;
-  wire term_108 = p6_s6_moved ? s6_after : term_107;
-  wire p6_bad = term_106 & term_108;
-  wire term_109 = rst | trip | p7_was_tripped;
-  wire term_110 = (term_109 & p7_s1_slow) ? p7_s1_was : s1;
-  wire term_111 = p7_s1_moved ? s1_after : term_110;
-  wire term_112 = (term_109 & p7_s2_slow) ? p7_s2_was : s2;
-  wire term_113 = p7_s2_moved ? s2_after : term_112;
-  wire term_114 = (term_109 & p7_s3_slow) ? p7_s3_was : s3;
-  wire term_115 = p7_s3_moved ? s3_after : term_114;
-  wire term_116 = (term_109 & p7_s4_slow) ? p7_s4_was : s4;
-  wire term_117 = p7_s4_moved ? s4_after : term_116;
-  wire p7_bad = term_111 & term_113 & term_115 & term_117;
-  wire term_118 = p8_s1_moved ? s1_after : s1;
-  wire term_119 = p8_s2_moved ? s2_after : s2;
-  wire term_120 = p8_s3_moved ? s3_after : s3;
-  wire term_121 = p8_s4_moved ? s4_after : s4;
-  wire p8_bad = ~(term_118 | term_119 | term_120 | term_121) & ~(rst | trip | p8_was_tripped)
-      & ~(p8_starting & ~(s1 | s2 | s3 | s4) & ~term_74);
-  wire term_122 = z & x & b;
-  wire term_123 = z & y & ~x & b;
-  wire term_124 = z & x & ~b;
-  wire term_125 = z & y & ~x & ~b;
-  wire term_126 = z & ~x & ~y & b;
-  wire term_127 = z & ~x & ~y & ~b;
+      | (was_soc_over_800 ^ soc_gt_800)));
+  wire p1_bad = ~((s1 | s5) & ~(s1 & s5)) & term_77;
+  wire p2_bad = ~((s2 | s6) & ~(s2 & s6)) & term_77;
+  wire term_90 = rst | trip | p3_was_tripped;
+  wire term_91 = (term_90 & p3_s1_slow) ? p3_s1_was : s1;
+  wire term_92 = p3_s1_moved ? s1_after : term_91;
+  wire term_93 = (term_90 & p3_s5_slow) ? p3_s5_was : s5;
+  wire term_94 = p3_s5_moved ? s5_after : term_93;
+  wire p3_bad = term_92 & term_94;
+  wire term_95 = rst | trip | p4_was_tripped;
+  wire term_96 = (term_95 & p4_s2_slow) ? p4_s2_was : s2;
+  wire term_97 = p4_s2_moved ? s2_after : term_96;
+  wire term_98 = (term_95 & p4_s6_slow) ? p4_s6_was : s6;
+  wire term_99 = p4_s6_moved ? s6_after : term_98;
+  wire p4_bad = term_97 & term_99;
+  wire term_100 = rst | trip | p5_was_tripped;
+  wire term_101 = (term_100 & p5_s4_slow) ? p5_s4_was : s4;
+  wire term_102 = p5_s4_moved ? s4_after : term_101;
+  wire term_103 = (term_100 & p5_s5_slow) ? p5_s5_was : s5;
+  wire term_104 = p5_s5_moved ? s5_after : term_103;
+  wire term_105 = (term_100 & p5_s6_slow) ? p5_s6_was : s6;
+  wire term_106 = p5_s6_moved ? s6_after : term_105;
+  wire p5_bad = term_102 & (term_104 | term_106);
+  wire term_107 = rst | trip | p6_was_tripped;
+  wire term_108 = (term_107 & p6_s5_slow) ? p6_s5_was : s5;
+  wire term_109 = p6_s5_moved ? s5_after : term_108;
+  wire term_110 = (term_107 & p6_s6_slow) ? p6_s6_was : s6;
+  wire term_111 = p6_s6_moved ? s6_after : term_110;
+  wire p6_bad = term_109 & term_111;
+  wire term_112 = rst | trip | p7_was_tripped;
+  wire term_113 = (term_112 & p7_s1_slow) ? p7_s1_was : s1;
+  wire term_114 = p7_s1_moved ? s1_after : term_113;
+  wire term_115 = (term_112 & p7_s2_slow) ? p7_s2_was : s2;
+  wire term_116 = p7_s2_moved ? s2_after : term_115;
+  wire term_117 = (term_112 & p7_s3_slow) ? p7_s3_was : s3;
+  wire term_118 = p7_s3_moved ? s3_after : term_117;
+  wire term_119 = (term_112 & p7_s4_slow) ? p7_s4_was : s4;
+  wire term_120 = p7_s4_moved ? s4_after : term_119;
+  wire p7_bad = term_114 & term_116 & term_118 & term_120;
+  wire term_121 = p8_s1_moved ? s1_after : s1;
+  wire term_122 = p8_s2_moved ? s2_after : s2;
+  wire term_123 = p8_s3_moved ? s3_after : s3;
+  wire term_124 = p8_s4_moved ? s4_after : s4;
+  wire p8_bad = ~(term_121 | term_122 | term_123 | term_124) & ~(rst | trip | p8_was_tripped)
+      & ~(p8_starting & ~(s1 | s2 | s3 | s4) & ~term_77);
+  wire term_125 = z & x & b;
+  wire term_126 = z & y & ~x & b;
+  wire term_127 = z & x & ~b;
+  wire term_128 = z & y & ~x & ~b;
+  wire term_129 = z & ~x & ~y & b;
+  wire term_130 = z & ~x & ~y & ~b;
   wire in_st1 = state == st1;
   wire in_st3 = state == st3;
   wire in_st5 = state == st5;
@@ -644,83 +678,90 @@ module pv_wind_battery_monitor (
   wire want_s2 = in_st2 | in_st4 | in_st5 | in_st6 | in_st7 | in_st8;
   wire want_s3 = in_st3 | in_st4 | in_st7 | in_st8;
   wire want_s4 = in_st6;
-  wire covered = (want_s1 & p_pv_gt_p_load) | (want_s2 & p_wind_gt_p_load)
-      | (want_s1 & want_s2 & p_pv_plus_p_wind_gt_p_load) | (want_s3 & soc_gt_200) | want_s4;
-  wire term_128 = (z & x & b & y & ~x) | ((term_122 | term_123) & z & x & ~b)
-      | ((term_122 | term_123 | term_124) & z & y & ~x & ~b)
-      | ((term_122 | term_123 | term_124 | term_125) & z & ~x & ~y & b)
-      | ((term_122 | term_123 | term_124 | term_125 | term_126) & ~z & ~a)
-      | ((term_122 | term_123 | term_124 | term_125 | term_126 | (~z & ~a)) & z & ~x & ~y & ~b)
-      | ((term_122 | term_123 | term_124 | term_125 | term_126 | (~z & ~a) | term_127) & ~z & a)
-      | (~covered & soc_gt_200 & ~soc_gt_200);
-  wire p9_bad = term_128 & sampled;
-  wire p10_bad = ~(term_122 | term_123 | term_124 | term_125 | term_126 | (~z & ~a) | term_127 | (~z & a))
+  wire covered = (want_s1 & p_pv_gt_p_load_plus_5) | (want_s2 & p_wind_gt_p_load_plus_5)
+      | (want_s1 & want_s2 & p_pv_plus_p_wind_gt_p_load_plus_5) | (want_s3 & soc_gt_200) | want_s4;
+  wire term_131 = ~(~soc_gt_200 | (soc_gt_800 & p_pv_plus_p_wind_gt_p_load_minus_21));
+  wire term_132 = (z & x & b & y & ~x) | ((term_125 | term_126) & z & x & ~b)
+      | ((term_125 | term_126 | term_127) & z & y & ~x & ~b)
+      | ((term_125 | term_126 | term_127 | term_128) & z & ~x & ~y & b)
+      | ((term_125 | term_126 | term_127 | term_128 | term_129) & ~z & ~a)
+      | ((term_125 | term_126 | term_127 | term_128 | term_129 | (~z & ~a)) & z & ~x & ~y & ~b)
+      | ((term_125 | term_126 | term_127 | term_128 | term_129 | (~z & ~a) | term_130) & ~z & a)
+      | (~covered & term_131 & (~soc_gt_200 | (soc_gt_800 & p_pv_plus_p_wind_gt_p_load_minus_21)));
+  wire p9_bad = term_132 & sampled;
+  wire p10_bad = ~(term_125 | term_126 | term_127 | term_128 | term_129 | (~z & ~a) | term_130 | (~z & a))
       & sampled;
-  wire p11_bad = ~term_74 & ~(rst | trip | p11_was_tripped) & (state == state_after) & p11_watch_at_83;
+  wire p11_bad = ~term_77 & ~(rst | trip | p11_was_tripped) & (state == state_after) & p11_watch_at_83;
   wire p12_watch_at_20 = p12_watch[4] & (|p12_watch[3:2]);
   wire p12_watch_at_19 = p12_watch[4] & ((|p12_watch[3:2]) | (p12_watch[1] & p12_watch[0]));
-  wire p12_bad = term_6 & ~((rst | trip | p12_was_tripped)
+  wire p12_bad = term_8 & ~((rst | trip | p12_was_tripped)
       & ~(s1_after | s2_after | s3_after | s4_after | s5_after | s6_after))
       & ~(p12_watch_at_21 | (p12_watch_at_20 & (p12_on_tick | tick)) | (p12_watch_at_19 & p12_on_tick & tick));
-  wire term_129 = rst | trip | p13_was_tripped;
-  wire p13_bad = (term_129 & s1_after) | (term_129 & s2_after) | (term_129 & s3_after) | (term_129 & s4_after)
-      | (term_129 & s5_after) | (term_129 & s6_after) | (p13_was_tripped ^ tripped);
+  wire term_133 = rst | trip | p13_was_tripped;
+  wire p13_bad = (term_133 & s1_after) | (term_133 & s2_after) | (term_133 & s3_after) | (term_133 & s4_after)
+      | (term_133 & s5_after) | (term_133 & s6_after) | (p13_was_tripped ^ tripped);
   wire p13_trigger = p13_was_tripped;
-  wire p14_bad = ~sample & ~(rst | trip | p14_was_tripped) & ~term_74 & term_75 & p14_watch_at_11;
+  wire p14_bad = ~sample & ~(rst | trip | p14_was_tripped) & ~term_77 & term_78 & p14_watch_at_11;
+  wire term_134 = ~((~covered & term_131)
+      | (~covered & (~soc_gt_200 | (soc_gt_800 & p_pv_plus_p_wind_gt_p_load_minus_21))) | rst | trip
+      | p15_was_tripped | stale);
   wire p15_watch_at_2000 = (&p15_watch[10:6]) & (|p15_watch[5:4]);
   wire p15_watch_at_1999 = (&p15_watch[10:6]) & ((|p15_watch[5:4]) | ((&p15_watch[3:1]) & p15_watch[0]));
-  wire term_130 = ~((p15_watch_at_2001 | (p15_watch_at_2000 & (p15_on_tick | tick))
-      | (p15_watch_at_1999 & p15_on_tick & tick)) & term_74);
-  wire p15_bad = ~(state == state_after) & ~((~covered & soc_gt_200) | (~covered & ~soc_gt_200) | rst | trip
-      | p15_was_tripped | stale) & (((state == st1) & term_130) | ((state == st2) & term_130)
-      | ((state == st3) & term_130) | ((state == st4) & term_130) | ((state == st5) & term_130)
-      | ((state == st6) & term_130) | ((state == st7) & term_130) | ((state == st8) & term_130));
-  wire p16_bad = stale & ~(rst | trip | p16_was_tripped) & p16_watch_at_84 & ~term_73;
+  wire term_135 = ~((p15_watch_at_2001 | (p15_watch_at_2000 & (p15_on_tick | tick))
+      | (p15_watch_at_1999 & p15_on_tick & tick)) & term_77);
+  wire p15_bad = ~(state == state_after) & term_134
+      & (((state == st1) & term_135) | ((state == st2) & term_135) | ((state == st3) & term_135)
+      | ((state == st4) & term_135) | ((state == st5) & term_135) | ((state == st6) & term_135)
+      | ((state == st7) & term_135) | ((state == st8) & term_135));
+  wire p16_bad = stale & ~(rst | trip | p16_was_tripped) & p16_watch_at_84 & ~term_76;
   wire p16_trigger = stale;
   wire p17_watch_at_20 = p17_watch[4] & (|p17_watch[3:2]);
   wire p17_watch_at_19 = p17_watch[4] & ((|p17_watch[3:2]) | (p17_watch[1] & p17_watch[0]));
-  wire p17_bad = term_6 & ~((rst | trip | p17_was_tripped)
+  wire p17_bad = term_8 & ~((rst | trip | p17_was_tripped)
       & ~(s1_after | s2_after | s3_after | s4_after | s5_after | s6_after))
       & ~(p17_watch_at_21 | (p17_watch_at_20 & (p17_on_tick | tick)) | (p17_watch_at_19 & p17_on_tick & tick));
-  wire p18_bad = term_76 & term_77 & ~(rst | trip | p18_was_tripped) & p18_watch_2_at_200;
+  wire p18_bad = term_79 & term_80 & ~(rst | trip | p18_was_tripped) & p18_watch_2_at_200;
   wire p18_trigger = ~(rst | trip | p18_was_tripped);
-  wire p19_bad = ~soc_gt_200 & p19_s3_contact & term_78 & sampled & ~(rst | trip | p19_was_tripped)
+  wire p19_bad = ~soc_gt_200 & p19_s3_contact & term_81 & sampled & ~(rst | trip | p19_was_tripped)
       & p19_watch_2_at_200;
   wire p19_trigger = ~(rst | trip | p19_was_tripped);
-  wire term_131 = rst ? 1'b0 : term_21;
-  wire term_132 = rst ? 1'b0 : term_23;
-  wire term_133 = rst ? 1'b0 : term_25;
-  wire term_134 = rst ? 1'b0 : term_27;
-  wire term_135 = rst ? 1'b0 : term_29;
-  wire term_136 = rst ? 1'b0 : term_31;
-  wire p20_bad = ~term_79 & p20_watch_2_at_3000
+  wire term_136 = rst ? 1'b0 : term_23;
+  wire term_137 = rst ? 1'b0 : term_25;
+  wire term_138 = rst ? 1'b0 : term_27;
+  wire term_139 = rst ? 1'b0 : term_29;
+  wire term_140 = rst ? 1'b0 : term_31;
+  wire term_141 = rst ? 1'b0 : term_33;
+  wire p20_bad = ~term_82 & p20_watch_2_at_3000
       & ((s1 ^ s1_after) | (s2 ^ s2_after) | (s3 ^ s3_after) | (s4 ^ s4_after) | (s5 ^ s5_after) | (s6 ^ s6_after)
-      | (p20_s1_contact ^ term_131) | (p20_s2_contact ^ term_132) | (p20_s3_contact ^ term_133)
-      | (p20_s4_contact ^ term_134) | (p20_s5_contact ^ term_135) | (p20_s6_contact ^ term_136)
+      | (p20_s1_contact ^ term_136) | (p20_s2_contact ^ term_137) | (p20_s3_contact ^ term_138)
+      | (p20_s4_contact ^ term_139) | (p20_s5_contact ^ term_140) | (p20_s6_contact ^ term_141)
       | ~(state == state_after));
-  wire p20_trigger = ~term_79 & p20_watch_2_at_3000;
-  wire p21_bad = ~term_80 & p21_watch_2_at_3000 & p21_seen_soc_gt_800 & p_pv_plus_p_wind_gt_p_load & sampled
+  wire p20_trigger = ~term_82 & p20_watch_2_at_3000;
+  wire p21_bad = ~term_83 & p21_watch_2_at_3000 & soc_gt_800 & p_pv_plus_p_wind_gt_p_load_plus_5 & sampled
       & p21_s3_contact;
-  wire p21_trigger = ~term_80 & p21_watch_2_at_3000 & p21_seen_soc_gt_800 & p_pv_plus_p_wind_gt_p_load & sampled;
-  wire p22_bad = ~term_81 & p22_watch_2_at_3000 & p22_seen_p_pv_plus_p_wind_gt_p_load_plus_20 & sampled
+  wire p21_trigger = ~term_83 & p21_watch_2_at_3000 & soc_gt_800 & p_pv_plus_p_wind_gt_p_load_plus_5 & sampled;
+  wire p22_bad = ~term_84 & p22_watch_2_at_3000 & p22_seen_p_pv_plus_p_wind_gt_p_load_plus_20 & sampled
       & p22_s4_contact;
-  wire p22_trigger = ~term_81 & p22_watch_2_at_3000 & p22_seen_p_pv_plus_p_wind_gt_p_load_plus_20 & sampled;
-  wire p23_bad = ~term_82 & p23_watch_2_at_3000 & p23_seen_soc_gt_220 & sampled & p23_s4_contact;
-  wire p23_trigger = ~term_82 & p23_watch_2_at_3000 & p23_seen_soc_gt_220 & sampled;
-  wire p24_bad = ~term_83 & p24_watch_2_at_3000 & p24_seen_p_pv_plus_p_wind_gt_p_load_plus_20 & ~p24_seen_soc_gt_780
+  wire p22_trigger = ~term_84 & p22_watch_2_at_3000 & p22_seen_p_pv_plus_p_wind_gt_p_load_plus_20 & sampled;
+  wire p23_bad = ~term_85 & p23_watch_2_at_3000 & p23_seen_soc_gt_220
+      & (~p23_seen_soc_gt_780 | ~p23_seen_p_pv_plus_p_wind_gt_p_load_minus_41) & sampled & p23_s4_contact;
+  wire p23_trigger = ~term_85 & p23_watch_2_at_3000 & p23_seen_soc_gt_220
+      & (~p23_seen_soc_gt_780 | ~p23_seen_p_pv_plus_p_wind_gt_p_load_minus_41) & sampled;
+  wire p24_bad = ~term_86 & p24_watch_2_at_3000 & p24_seen_p_pv_plus_p_wind_gt_p_load_plus_20 & ~p24_seen_soc_gt_780
       & sampled & ~p24_s3_contact;
-  wire p24_trigger = ~term_83 & p24_watch_2_at_3000 & p24_seen_p_pv_plus_p_wind_gt_p_load_plus_20
+  wire p24_trigger = ~term_86 & p24_watch_2_at_3000 & p24_seen_p_pv_plus_p_wind_gt_p_load_plus_20
       & ~p24_seen_soc_gt_780 & sampled;
-  wire p25_bad = ~term_84 & p25_watch_2_at_3000 & p25_seen_p_pv_gt_p_load_plus_20 & sampled & ~p25_s6_contact;
-  wire p25_trigger = ~term_84 & p25_watch_2_at_3000 & p25_seen_p_pv_gt_p_load_plus_20 & sampled;
-  wire p26_bad = ~term_85 & p26_watch_2_at_3000 & p26_seen_p_wind_gt_p_load_plus_20 & ~p_pv_gt_p_load & sampled
-      & ~p26_s5_contact;
-  wire p26_trigger = ~term_85 & p26_watch_2_at_3000 & p26_seen_p_wind_gt_p_load_plus_20 & ~p_pv_gt_p_load & sampled;
-  wire p27_bad = ~term_86 & p27_watch_2_at_3000 & (p27_s5_contact | p27_s6_contact)
-      & ~((p27_s1_contact & p_pv_gt_p_load) | (p27_s2_contact & p_wind_gt_p_load)
-      | (p27_s1_contact & p27_s2_contact & p_pv_plus_p_wind_gt_p_load))
+  wire p25_bad = ~term_87 & p25_watch_2_at_3000 & p25_seen_p_pv_gt_p_load_plus_20 & sampled & ~p25_s6_contact;
+  wire p25_trigger = ~term_87 & p25_watch_2_at_3000 & p25_seen_p_pv_gt_p_load_plus_20 & sampled;
+  wire p26_bad = ~term_88 & p26_watch_2_at_3000 & p26_seen_p_wind_gt_p_load_plus_20 & ~p_pv_gt_p_load_plus_5
+      & sampled & ~p26_s5_contact;
+  wire p26_trigger = ~term_88 & p26_watch_2_at_3000 & p26_seen_p_wind_gt_p_load_plus_20 & ~p_pv_gt_p_load_plus_5
+      & sampled;
+  wire p27_bad = ~term_89 & p27_watch_2_at_3000 & (p27_s5_contact | p27_s6_contact)
+      & ~((p27_s1_contact & p_pv_gt_p_load_plus_5) | (p27_s2_contact & p_wind_gt_p_load_plus_5)
+      | (p27_s1_contact & p27_s2_contact & p_pv_plus_p_wind_gt_p_load_plus_5))
       & (sampled | (~p27_s1_contact & ~p27_s2_contact & (~p27_s1_contact | ~p27_s2_contact)));
-  wire p27_trigger = ~term_86 & p27_watch_2_at_3000 & (p27_s5_contact | p27_s6_contact);
+  wire p27_trigger = ~term_89 & p27_watch_2_at_3000 & (p27_s5_contact | p27_s6_contact);
   wire p28_bad = ~sample & ~(rst | trip | p28_was_tripped) & p28_watch_2_at_3200
       & ~(p28_s1_contact & p28_s2_contact & p28_s4_contact);
   wire p28_trigger = ~sample & ~(rst | trip | p28_was_tripped) & p28_watch_2_at_3200;
@@ -734,17 +775,17 @@ module pv_wind_battery_monitor (
       & ~(p29_watch_at_3000 | (p29_watch_at_2999 & (p29_on_tick | tick))
       | (p29_watch_at_2998 & p29_on_tick & tick));
   wire p29_trigger = ~stale & ~(rst | trip | p29_was_tripped) & ~p29_excused;
-  wire p30_bad = (~p30_start & ~term_65 & p30_stretch & (x_now ^ term_66) & p30_x_now_flipped)
-      | (~p30_start & ~term_65 & p30_stretch & (y_now ^ term_67) & p30_y_now_flipped)
-      | (~p30_start & ~term_65 & p30_stretch & (z_now ^ term_68) & p30_z_now_flipped)
-      | (~p30_start & ~term_65 & p30_stretch & (a_now ^ term_69) & p30_a_now_flipped)
-      | (~p30_start & ~term_65 & p30_stretch & (b_now ^ term_70) & p30_b_now_flipped)
-      | (~p30_start & ~term_65 & p30_stretch & term_71 & p30_watch_at_3000 & ~(state == state_after)
+  wire p30_bad = (~p30_start & ~term_68 & p30_stretch & (x_now ^ term_69) & p30_x_now_flipped)
+      | (~p30_start & ~term_68 & p30_stretch & (y_now ^ term_70) & p30_y_now_flipped)
+      | (~p30_start & ~term_68 & p30_stretch & (z_now ^ term_71) & p30_z_now_flipped)
+      | (~p30_start & ~term_68 & p30_stretch & (a_now ^ term_72) & p30_a_now_flipped)
+      | (~p30_start & ~term_68 & p30_stretch & (b_now ^ term_73) & p30_b_now_flipped)
+      | (~p30_start & ~term_68 & p30_stretch & term_74 & p30_watch_at_3000 & ~(state == state_after)
       & p30_changes_0);
-  wire p30_trigger = ~p30_start & ~term_65 & p30_stretch & term_71 & p30_watch_at_3000;
-  wire p31_bad = ~s4 & s4_after & ~term_72
+  wire p30_trigger = ~p30_start & ~term_68 & p30_stretch & term_74 & p30_watch_at_3000;
+  wire p31_bad = ~s4 & s4_after & ~term_75
       & ((p31_closings_1 & p31_closings_3 & p31_closings_8 & p31_closings_9 & p31_closings_10
-      & ~(~term_72 & p31_watch_at_3600020)) | ~tick);
+      & ~(~term_75 & p31_watch_at_3600020)) | ~tick);
   wire p31_trigger = ~s4 & s4_after;
 
   // The values after the next clock edge.
@@ -755,14 +796,18 @@ module pv_wind_battery_monitor (
   wire y_next = y ^ y_flips;
   wire z_now_next = term_3;
   wire z_next = z ^ z_flips;
-  wire a_now_next = term_4;
+  wire a_now_next = term_5;
   wire a_next = a ^ a_flips;
-  wire b_now_next = term_5;
+  wire b_now_next = term_6;
   wire b_next = b ^ b_flips;
-  wire p_pv_gt_p_load_next = sample ? was_p_pv_over_p_load : p_pv_gt_p_load;
-  wire p_wind_gt_p_load_next = sample ? was_p_wind_over_p_load : p_wind_gt_p_load;
-  wire p_pv_plus_p_wind_gt_p_load_next = sample ? was_p_pv_plus_p_wind_over_p_load : p_pv_plus_p_wind_gt_p_load;
+  wire p_pv_gt_p_load_plus_5_next = sample ? was_p_pv_over_p_load_plus_5 : p_pv_gt_p_load_plus_5;
+  wire p_wind_gt_p_load_plus_5_next = sample ? was_p_wind_over_p_load_plus_5 : p_wind_gt_p_load_plus_5;
+  wire p_pv_plus_p_wind_gt_p_load_plus_5_next = sample
+      ? was_p_pv_plus_p_wind_over_p_load_plus_5 : p_pv_plus_p_wind_gt_p_load_plus_5;
   wire soc_gt_200_next = sample ? was_soc_over_200 : soc_gt_200;
+  wire soc_gt_800_next = term_7;
+  wire p_pv_plus_p_wind_gt_p_load_minus_21_next = sample
+      ? was_p_pv_plus_p_wind_over_p_load_minus_21 : p_pv_plus_p_wind_gt_p_load_minus_21;
   wire clear_was_low_next = ~clear;
   wire p3_was_tripped_next = trip | (p3_was_tripped & ~(clear & clear_was_low));
   wire p3_s1_was_next = s1;
@@ -786,48 +831,50 @@ module pv_wind_battery_monitor (
   wire p8_starting_next = rst | trip | p8_was_tripped | (p8_starting & ~(s1 | s2 | s3 | s4));
   wire p11_was_tripped_next = trip | (p11_was_tripped & ~(clear & clear_was_low));
   wire p12_was_tripped_next = trip | (p12_was_tripped & ~(clear & clear_was_low));
-  wire p12_on_tick_next = term_6 ? tick : p12_on_tick;
+  wire p12_on_tick_next = term_8 ? tick : p12_on_tick;
   wire p13_was_tripped_next = trip | (p13_was_tripped & ~(clear & clear_was_low));
   wire p14_was_tripped_next = trip | (p14_was_tripped & ~(clear & clear_was_low));
   wire p15_was_tripped_next = trip | (p15_was_tripped & ~(clear & clear_was_low));
-  wire p15_on_tick_next = term_7 ? tick : p15_on_tick;
+  wire p15_on_tick_next = term_9 ? tick : p15_on_tick;
   wire p16_was_tripped_next = trip | (p16_was_tripped & ~(clear & clear_was_low));
   wire p17_was_tripped_next = trip | (p17_was_tripped & ~(clear & clear_was_low));
-  wire p17_on_tick_next = term_6 ? tick : p17_on_tick;
-  wire p18_on_tick_next = term_8 ? tick : p18_on_tick;
-  wire p18_s1_contact_next = p18_s1_follows ? s1_after : term_10;
-  wire p18_s2_contact_next = p18_s2_follows ? s2_after : term_11;
-  wire p18_s3_contact_next = p18_s3_follows ? s3_after : term_12;
-  wire p18_s4_contact_next = p18_s4_follows ? s4_after : term_13;
+  wire p17_on_tick_next = term_8 ? tick : p17_on_tick;
+  wire p18_on_tick_next = term_10 ? tick : p18_on_tick;
+  wire p18_s1_contact_next = p18_s1_follows ? s1_after : term_12;
+  wire p18_s2_contact_next = p18_s2_follows ? s2_after : term_13;
+  wire p18_s3_contact_next = p18_s3_follows ? s3_after : term_14;
+  wire p18_s4_contact_next = p18_s4_follows ? s4_after : term_15;
   wire p18_was_tripped_next = trip | (p18_was_tripped & ~(clear & clear_was_low));
-  wire p19_on_tick_next = term_14 ? tick : p19_on_tick;
-  wire p19_s1_contact_next = p19_s1_follows ? s1_after : term_16;
-  wire p19_s2_contact_next = p19_s2_follows ? s2_after : term_17;
-  wire p19_s3_contact_next = p19_s3_follows ? s3_after : term_18;
+  wire p19_on_tick_next = term_16 ? tick : p19_on_tick;
+  wire p19_s1_contact_next = p19_s1_follows ? s1_after : term_18;
+  wire p19_s2_contact_next = p19_s2_follows ? s2_after : term_19;
+  wire p19_s3_contact_next = p19_s3_follows ? s3_after : term_20;
   wire p19_was_tripped_next = trip | (p19_was_tripped & ~(clear & clear_was_low));
-  wire p20_on_tick_next = term_6 ? tick : p20_on_tick;
-  wire p20_s1_contact_next = term_21;
-  wire p20_s2_contact_next = term_23;
-  wire p20_s3_contact_next = term_25;
-  wire p20_s4_contact_next = term_27;
-  wire p20_s5_contact_next = term_29;
-  wire p20_s6_contact_next = term_31;
+  wire p20_on_tick_next = term_8 ? tick : p20_on_tick;
+  wire p20_s1_contact_next = term_23;
+  wire p20_s2_contact_next = term_25;
+  wire p20_s3_contact_next = term_27;
+  wire p20_s4_contact_next = term_29;
+  wire p20_s5_contact_next = term_31;
+  wire p20_s6_contact_next = term_33;
   wire p20_was_tripped_next = trip | (p20_was_tripped & ~(clear & clear_was_low));
   wire p20_seen_p_pv_gt_p_load_plus_20_next = sample
       ? was_p_pv_over_p_load_plus_20 : p20_seen_p_pv_gt_p_load_plus_20;
+  wire p20_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next = sample
+      ? was_p_pv_plus_p_wind_over_p_load_minus_41 : p20_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p20_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_pv_plus_p_wind_over_p_load_plus_20 : p20_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p20_seen_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_wind_over_p_load_plus_20 : p20_seen_p_wind_gt_p_load_plus_20;
   wire p20_seen_soc_gt_220_next = sample ? was_soc_over_220 : p20_seen_soc_gt_220;
   wire p20_seen_soc_gt_780_next = sample ? was_soc_over_780 : p20_seen_soc_gt_780;
-  wire p20_seen_soc_gt_800_next = sample ? was_soc_over_800 : p20_seen_soc_gt_800;
   wire p21_on_tick_next = (s3 ^ s3_after) ? tick : p21_on_tick;
-  wire p21_s3_contact_next = p21_s3_follows ? s3_after : term_32;
-  wire p21_seen_soc_gt_800_next = sample ? was_soc_over_800 : p21_seen_soc_gt_800;
+  wire p21_s3_contact_next = p21_s3_follows ? s3_after : term_34;
   wire p21_was_tripped_next = trip | (p21_was_tripped & ~(clear & clear_was_low));
   wire p21_seen_p_pv_gt_p_load_plus_20_next = sample
       ? was_p_pv_over_p_load_plus_20 : p21_seen_p_pv_gt_p_load_plus_20;
+  wire p21_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next = sample
+      ? was_p_pv_plus_p_wind_over_p_load_minus_41 : p21_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p21_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_pv_plus_p_wind_over_p_load_plus_20 : p21_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p21_seen_p_wind_gt_p_load_plus_20_next = sample
@@ -835,20 +882,24 @@ module pv_wind_battery_monitor (
   wire p21_seen_soc_gt_220_next = sample ? was_soc_over_220 : p21_seen_soc_gt_220;
   wire p21_seen_soc_gt_780_next = sample ? was_soc_over_780 : p21_seen_soc_gt_780;
   wire p22_on_tick_next = (s4 ^ s4_after) ? tick : p22_on_tick;
-  wire p22_s4_contact_next = p22_s4_follows ? s4_after : term_33;
+  wire p22_s4_contact_next = p22_s4_follows ? s4_after : term_35;
   wire p22_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_pv_plus_p_wind_over_p_load_plus_20 : p22_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p22_was_tripped_next = trip | (p22_was_tripped & ~(clear & clear_was_low));
   wire p22_seen_p_pv_gt_p_load_plus_20_next = sample
       ? was_p_pv_over_p_load_plus_20 : p22_seen_p_pv_gt_p_load_plus_20;
+  wire p22_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next = sample
+      ? was_p_pv_plus_p_wind_over_p_load_minus_41 : p22_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p22_seen_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_wind_over_p_load_plus_20 : p22_seen_p_wind_gt_p_load_plus_20;
   wire p22_seen_soc_gt_220_next = sample ? was_soc_over_220 : p22_seen_soc_gt_220;
   wire p22_seen_soc_gt_780_next = sample ? was_soc_over_780 : p22_seen_soc_gt_780;
-  wire p22_seen_soc_gt_800_next = sample ? was_soc_over_800 : p22_seen_soc_gt_800;
   wire p23_on_tick_next = (s4 ^ s4_after) ? tick : p23_on_tick;
-  wire p23_s4_contact_next = p23_s4_follows ? s4_after : term_34;
+  wire p23_s4_contact_next = p23_s4_follows ? s4_after : term_36;
   wire p23_seen_soc_gt_220_next = sample ? was_soc_over_220 : p23_seen_soc_gt_220;
+  wire p23_seen_soc_gt_780_next = sample ? was_soc_over_780 : p23_seen_soc_gt_780;
+  wire p23_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next = sample
+      ? was_p_pv_plus_p_wind_over_p_load_minus_41 : p23_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p23_was_tripped_next = trip | (p23_was_tripped & ~(clear & clear_was_low));
   wire p23_seen_p_pv_gt_p_load_plus_20_next = sample
       ? was_p_pv_over_p_load_plus_20 : p23_seen_p_pv_gt_p_load_plus_20;
@@ -856,130 +907,135 @@ module pv_wind_battery_monitor (
       ? was_p_pv_plus_p_wind_over_p_load_plus_20 : p23_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p23_seen_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_wind_over_p_load_plus_20 : p23_seen_p_wind_gt_p_load_plus_20;
-  wire p23_seen_soc_gt_780_next = sample ? was_soc_over_780 : p23_seen_soc_gt_780;
-  wire p23_seen_soc_gt_800_next = sample ? was_soc_over_800 : p23_seen_soc_gt_800;
   wire p24_on_tick_next = (s3 ^ s3_after) ? tick : p24_on_tick;
-  wire p24_s3_contact_next = p24_s3_follows ? s3_after : term_35;
+  wire p24_s3_contact_next = p24_s3_follows ? s3_after : term_37;
   wire p24_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_pv_plus_p_wind_over_p_load_plus_20 : p24_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p24_seen_soc_gt_780_next = sample ? was_soc_over_780 : p24_seen_soc_gt_780;
   wire p24_was_tripped_next = trip | (p24_was_tripped & ~(clear & clear_was_low));
   wire p24_seen_p_pv_gt_p_load_plus_20_next = sample
       ? was_p_pv_over_p_load_plus_20 : p24_seen_p_pv_gt_p_load_plus_20;
+  wire p24_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next = sample
+      ? was_p_pv_plus_p_wind_over_p_load_minus_41 : p24_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p24_seen_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_wind_over_p_load_plus_20 : p24_seen_p_wind_gt_p_load_plus_20;
   wire p24_seen_soc_gt_220_next = sample ? was_soc_over_220 : p24_seen_soc_gt_220;
-  wire p24_seen_soc_gt_800_next = sample ? was_soc_over_800 : p24_seen_soc_gt_800;
   wire p25_on_tick_next = (s6 ^ s6_after) ? tick : p25_on_tick;
-  wire p25_s6_contact_next = p25_s6_follows ? s6_after : term_36;
+  wire p25_s6_contact_next = p25_s6_follows ? s6_after : term_38;
   wire p25_seen_p_pv_gt_p_load_plus_20_next = sample
       ? was_p_pv_over_p_load_plus_20 : p25_seen_p_pv_gt_p_load_plus_20;
   wire p25_was_tripped_next = trip | (p25_was_tripped & ~(clear & clear_was_low));
+  wire p25_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next = sample
+      ? was_p_pv_plus_p_wind_over_p_load_minus_41 : p25_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p25_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_pv_plus_p_wind_over_p_load_plus_20 : p25_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p25_seen_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_wind_over_p_load_plus_20 : p25_seen_p_wind_gt_p_load_plus_20;
   wire p25_seen_soc_gt_220_next = sample ? was_soc_over_220 : p25_seen_soc_gt_220;
   wire p25_seen_soc_gt_780_next = sample ? was_soc_over_780 : p25_seen_soc_gt_780;
-  wire p25_seen_soc_gt_800_next = sample ? was_soc_over_800 : p25_seen_soc_gt_800;
   wire p26_on_tick_next = (s5 ^ s5_after) ? tick : p26_on_tick;
-  wire p26_s5_contact_next = p26_s5_follows ? s5_after : term_37;
+  wire p26_s5_contact_next = p26_s5_follows ? s5_after : term_39;
   wire p26_seen_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_wind_over_p_load_plus_20 : p26_seen_p_wind_gt_p_load_plus_20;
   wire p26_was_tripped_next = trip | (p26_was_tripped & ~(clear & clear_was_low));
   wire p26_seen_p_pv_gt_p_load_plus_20_next = sample
       ? was_p_pv_over_p_load_plus_20 : p26_seen_p_pv_gt_p_load_plus_20;
+  wire p26_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next = sample
+      ? was_p_pv_plus_p_wind_over_p_load_minus_41 : p26_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p26_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_pv_plus_p_wind_over_p_load_plus_20 : p26_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p26_seen_soc_gt_220_next = sample ? was_soc_over_220 : p26_seen_soc_gt_220;
   wire p26_seen_soc_gt_780_next = sample ? was_soc_over_780 : p26_seen_soc_gt_780;
-  wire p26_seen_soc_gt_800_next = sample ? was_soc_over_800 : p26_seen_soc_gt_800;
-  wire p27_on_tick_next = term_38 ? tick : p27_on_tick;
-  wire p27_s1_contact_next = p27_s1_follows ? s1_after : term_40;
-  wire p27_s2_contact_next = p27_s2_follows ? s2_after : term_41;
-  wire p27_s5_contact_next = p27_s5_follows ? s5_after : term_42;
-  wire p27_s6_contact_next = p27_s6_follows ? s6_after : term_43;
+  wire p27_on_tick_next = term_40 ? tick : p27_on_tick;
+  wire p27_s1_contact_next = p27_s1_follows ? s1_after : term_42;
+  wire p27_s2_contact_next = p27_s2_follows ? s2_after : term_43;
+  wire p27_s5_contact_next = p27_s5_follows ? s5_after : term_44;
+  wire p27_s6_contact_next = p27_s6_follows ? s6_after : term_45;
   wire p27_was_tripped_next = trip | (p27_was_tripped & ~(clear & clear_was_low));
   wire p27_seen_p_pv_gt_p_load_plus_20_next = sample
       ? was_p_pv_over_p_load_plus_20 : p27_seen_p_pv_gt_p_load_plus_20;
+  wire p27_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next = sample
+      ? was_p_pv_plus_p_wind_over_p_load_minus_41 : p27_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
   wire p27_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_pv_plus_p_wind_over_p_load_plus_20 : p27_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire p27_seen_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_wind_over_p_load_plus_20 : p27_seen_p_wind_gt_p_load_plus_20;
   wire p27_seen_soc_gt_220_next = sample ? was_soc_over_220 : p27_seen_soc_gt_220;
   wire p27_seen_soc_gt_780_next = sample ? was_soc_over_780 : p27_seen_soc_gt_780;
-  wire p27_seen_soc_gt_800_next = sample ? was_soc_over_800 : p27_seen_soc_gt_800;
-  wire p28_on_tick_next = term_44 ? tick : p28_on_tick;
-  wire p28_s1_contact_next = p28_s1_follows ? s1_after : term_46;
-  wire p28_s2_contact_next = p28_s2_follows ? s2_after : term_47;
-  wire p28_s4_contact_next = p28_s4_follows ? s4_after : term_48;
+  wire p28_on_tick_next = term_46 ? tick : p28_on_tick;
+  wire p28_s1_contact_next = p28_s1_follows ? s1_after : term_48;
+  wire p28_s2_contact_next = p28_s2_follows ? s2_after : term_49;
+  wire p28_s4_contact_next = p28_s4_follows ? s4_after : term_50;
   wire p28_was_tripped_next = trip | (p28_was_tripped & ~(clear & clear_was_low));
   wire p29_was_tripped_next = trip | (p29_was_tripped & ~(clear & clear_was_low));
   wire p29_excused_next = (stale & ~stale_after) ? 1'b0 : p29_excused;
   wire p29_on_tick_next = (stale & ~stale_after) ? tick : p29_on_tick;
-  wire p30_seen_soc_gt_800_next = term_49;
-  wire p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next = term_50;
+  wire p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next = term_51;
   wire p30_was_tripped_next = trip | (p30_was_tripped & ~(clear & clear_was_low));
-  wire p30_p_pv_gt_p_load_crossed_next = ~p30_start & term_51;
+  wire p30_p_pv_gt_p_load_plus_5_crossed_next = ~p30_start & term_52;
   wire p30_seen_p_pv_gt_p_load_plus_20_next = sample
       ? was_p_pv_over_p_load_plus_20 : p30_seen_p_pv_gt_p_load_plus_20;
-  wire p30_seen_p_pv_gt_p_load_plus_20_crossed_next = ~p30_start & term_52;
-  wire p30_p_pv_plus_p_wind_gt_p_load_crossed_next = ~p30_start & term_53;
-  wire p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_crossed_next = ~p30_start & term_54;
-  wire p30_p_wind_gt_p_load_crossed_next = ~p30_start & term_55;
+  wire p30_seen_p_pv_gt_p_load_plus_20_crossed_next = ~p30_start & term_53;
+  wire p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next = sample
+      ? was_p_pv_plus_p_wind_over_p_load_minus_41 : p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41;
+  wire p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41_crossed_next = ~p30_start & term_54;
+  wire p30_p_pv_plus_p_wind_gt_p_load_minus_21_crossed_next = ~p30_start & term_55;
+  wire p30_p_pv_plus_p_wind_gt_p_load_plus_5_crossed_next = ~p30_start & term_56;
+  wire p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_crossed_next = ~p30_start & term_57;
+  wire p30_p_wind_gt_p_load_plus_5_crossed_next = ~p30_start & term_58;
   wire p30_seen_p_wind_gt_p_load_plus_20_next = sample
       ? was_p_wind_over_p_load_plus_20 : p30_seen_p_wind_gt_p_load_plus_20;
-  wire p30_seen_p_wind_gt_p_load_plus_20_crossed_next = ~p30_start & term_56;
-  wire p30_soc_gt_200_crossed_next = ~p30_start & term_57;
+  wire p30_seen_p_wind_gt_p_load_plus_20_crossed_next = ~p30_start & term_59;
+  wire p30_soc_gt_200_crossed_next = ~p30_start & term_60;
   wire p30_seen_soc_gt_220_next = sample ? was_soc_over_220 : p30_seen_soc_gt_220;
-  wire p30_seen_soc_gt_220_crossed_next = ~p30_start & term_58;
+  wire p30_seen_soc_gt_220_crossed_next = ~p30_start & term_61;
   wire p30_seen_soc_gt_780_next = sample ? was_soc_over_780 : p30_seen_soc_gt_780;
-  wire p30_seen_soc_gt_780_crossed_next = ~p30_start & term_59;
-  wire p30_seen_soc_gt_800_crossed_next = ~p30_start & term_60;
-  wire p30_stretch_next = p30_start | (p30_stretch & ~term_65);
-  wire p30_x_now_flipped_next = ~p30_start & (p30_x_now_flipped | (x_now ^ term_66));
-  wire p30_y_now_flipped_next = ~p30_start & (p30_y_now_flipped | (y_now ^ term_67));
-  wire p30_z_now_flipped_next = ~p30_start & (p30_z_now_flipped | (z_now ^ term_68));
-  wire p30_a_now_flipped_next = ~p30_start & (p30_a_now_flipped | (a_now ^ term_69));
-  wire p30_b_now_flipped_next = ~p30_start & (p30_b_now_flipped | (b_now ^ term_70));
-  wire p30_changes_0_next = ~(p30_start | (x_now ^ term_66) | (y_now ^ term_67) | (z_now ^ term_68)
-      | (a_now ^ term_69) | (b_now ^ term_70))
-      & (p30_changes_0 ^ (~(state == state_after) & ~p30_start & ~term_65 & p30_stretch & term_71
+  wire p30_seen_soc_gt_780_crossed_next = ~p30_start & term_62;
+  wire p30_soc_gt_800_crossed_next = ~p30_start & term_63;
+  wire p30_stretch_next = p30_start | (p30_stretch & ~term_68);
+  wire p30_x_now_flipped_next = ~p30_start & (p30_x_now_flipped | (x_now ^ term_69));
+  wire p30_y_now_flipped_next = ~p30_start & (p30_y_now_flipped | (y_now ^ term_70));
+  wire p30_z_now_flipped_next = ~p30_start & (p30_z_now_flipped | (z_now ^ term_71));
+  wire p30_a_now_flipped_next = ~p30_start & (p30_a_now_flipped | (a_now ^ term_72));
+  wire p30_b_now_flipped_next = ~p30_start & (p30_b_now_flipped | (b_now ^ term_73));
+  wire p30_changes_0_next = ~(p30_start | (x_now ^ term_69) | (y_now ^ term_70) | (z_now ^ term_71)
+      | (a_now ^ term_72) | (b_now ^ term_73))
+      & (p30_changes_0 ^ (~(state == state_after) & ~p30_start & ~term_68 & p30_stretch & term_74
       & p30_watch_at_3000 & ~p30_changes_0));
   wire p31_was_tripped_next = trip | (p31_was_tripped & ~(clear & clear_was_low));
-  wire p31_closings_0_next = ~term_72 & (p31_closings_0
+  wire p31_closings_0_next = ~term_75 & (p31_closings_0
       ^ (~s4 & s4_after & ~(p31_closings_1 & p31_closings_3 & p31_closings_8 & p31_closings_9 & p31_closings_10)));
-  wire p31_closings_1_next = ~term_72 & (p31_closings_1
+  wire p31_closings_1_next = ~term_75 & (p31_closings_1
       ^ (~s4 & s4_after & ~(p31_closings_1 & p31_closings_3 & p31_closings_8 & p31_closings_9 & p31_closings_10)
       & p31_closings_0));
-  wire p31_closings_2_next = ~term_72 & (p31_closings_2
+  wire p31_closings_2_next = ~term_75 & (p31_closings_2
       ^ (~s4 & s4_after & ~(p31_closings_1 & p31_closings_3 & p31_closings_8 & p31_closings_9 & p31_closings_10)
       & p31_closings_0 & p31_closings_1));
-  wire p31_closings_3_next = ~term_72 & (p31_closings_3
+  wire p31_closings_3_next = ~term_75 & (p31_closings_3
       ^ (~s4 & s4_after & ~(p31_closings_1 & p31_closings_3 & p31_closings_8 & p31_closings_9 & p31_closings_10)
       & p31_closings_0 & p31_closings_1 & p31_closings_2));
-  wire p31_closings_4_next = ~term_72 & (p31_closings_4
+  wire p31_closings_4_next = ~term_75 & (p31_closings_4
       ^ (~s4 & s4_after & ~(p31_closings_1 & p31_closings_3 & p31_closings_8 & p31_closings_9 & p31_closings_10)
       & p31_closings_0 & p31_closings_1 & p31_closings_2 & p31_closings_3));
-  wire p31_closings_5_next = ~term_72 & (p31_closings_5
+  wire p31_closings_5_next = ~term_75 & (p31_closings_5
       ^ (~s4 & s4_after & ~(p31_closings_1 & p31_closings_3 & p31_closings_8 & p31_closings_9 & p31_closings_10)
       & p31_closings_0 & p31_closings_1 & p31_closings_2 & p31_closings_3 & p31_closings_4));
-  wire p31_closings_6_next = ~term_72 & (p31_closings_6
+  wire p31_closings_6_next = ~term_75 & (p31_closings_6
       ^ (~s4 & s4_after & ~(p31_closings_1 & p31_closings_3 & p31_closings_8 & p31_closings_9 & p31_closings_10)
       & p31_closings_0 & p31_closings_1 & p31_closings_2 & p31_closings_3 & p31_closings_4 & p31_closings_5));
-  wire p31_closings_7_next = ~term_72 & (p31_closings_7
+  wire p31_closings_7_next = ~term_75 & (p31_closings_7
       ^ (~s4 & s4_after & ~(p31_closings_1 & p31_closings_3 & p31_closings_8 & p31_closings_9 & p31_closings_10)
       & p31_closings_0 & p31_closings_1 & p31_closings_2 & p31_closings_3 & p31_closings_4 & p31_closings_5
       & p31_closings_6));
-  wire p31_closings_8_next = ~term_72 & (p31_closings_8
+  wire p31_closings_8_next = ~term_75 & (p31_closings_8
       ^ (~s4 & s4_after & ~(p31_closings_1 & p31_closings_3 & p31_closings_8 & p31_closings_9 & p31_closings_10)
       & p31_closings_0 & p31_closings_1 & p31_closings_2 & p31_closings_3 & p31_closings_4 & p31_closings_5
       & p31_closings_6 & p31_closings_7));
-  wire p31_closings_9_next = ~term_72 & (p31_closings_9
+  wire p31_closings_9_next = ~term_75 & (p31_closings_9
       ^ (~s4 & s4_after & ~(p31_closings_1 & p31_closings_3 & p31_closings_8 & p31_closings_9 & p31_closings_10)
       & p31_closings_0 & p31_closings_1 & p31_closings_2 & p31_closings_3 & p31_closings_4 & p31_closings_5
       & p31_closings_6 & p31_closings_7 & p31_closings_8));
-  wire p31_closings_10_next = ~term_72 & (p31_closings_10
+  wire p31_closings_10_next = ~term_75 & (p31_closings_10
       ^ (~s4 & s4_after & ~(p31_closings_1 & p31_closings_3 & p31_closings_8 & p31_closings_9 & p31_closings_10)
       & p31_closings_0 & p31_closings_1 & p31_closings_2 & p31_closings_3 & p31_closings_4 & p31_closings_5
       & p31_closings_6 & p31_closings_7 & p31_closings_8 & p31_closings_9));
@@ -1010,22 +1066,22 @@ module pv_wind_battery_monitor (
       b_timer;
   wire [6:0] p11_watch_next =
       rst ? 7'd0 :
-      ~(~term_74 & ~(rst | trip | p11_was_tripped) & (state == state_after)) ? 7'd0 :
+      ~(~term_77 & ~(rst | trip | p11_was_tripped) & (state == state_after)) ? 7'd0 :
       (tick & ~p11_watch_at_83) ? (p11_watch + 7'd1) :
       p11_watch;
   wire [4:0] p12_watch_next =
       rst ? 5'd0 :
-      term_6 ? 5'd0 :
+      term_8 ? 5'd0 :
       (tick & ~p12_watch_at_21) ? (p12_watch + 5'd1) :
       p12_watch;
   wire [3:0] p14_watch_next =
       rst ? 4'd0 :
-      ~(~sample & ~(rst | trip | p14_was_tripped) & ~term_74 & term_75) ? 4'd0 :
+      ~(~sample & ~(rst | trip | p14_was_tripped) & ~term_77 & term_78) ? 4'd0 :
       (tick & ~p14_watch_at_11) ? (p14_watch + 4'd1) :
       p14_watch;
   wire [10:0] p15_watch_next =
       rst ? 11'd0 :
-      term_7 ? 11'd0 :
+      term_9 ? 11'd0 :
       (tick & ~p15_watch_at_2001) ? (p15_watch + 11'd1) :
       p15_watch;
   wire [6:0] p16_watch_next =
@@ -1035,37 +1091,37 @@ module pv_wind_battery_monitor (
       p16_watch;
   wire [4:0] p17_watch_next =
       rst ? 5'd0 :
-      term_6 ? 5'd0 :
+      term_8 ? 5'd0 :
       (tick & ~p17_watch_at_21) ? (p17_watch + 5'd1) :
       p17_watch;
   wire [4:0] p18_watch_next =
       rst ? 5'd0 :
-      term_8 ? 5'd0 :
+      term_10 ? 5'd0 :
       (tick & ~p18_watch_at_21) ? (p18_watch + 5'd1) :
       p18_watch;
   wire [7:0] p18_watch_2_next =
       rst ? 8'd0 :
-      ~(term_76 & term_77 & ~(rst | trip | p18_was_tripped)) ? 8'd0 :
+      ~(term_79 & term_80 & ~(rst | trip | p18_was_tripped)) ? 8'd0 :
       (tick & ~p18_watch_2_at_200) ? (p18_watch_2 + 8'd1) :
       p18_watch_2;
   wire [4:0] p19_watch_next =
       rst ? 5'd0 :
-      term_14 ? 5'd0 :
+      term_16 ? 5'd0 :
       (tick & ~p19_watch_at_21) ? (p19_watch + 5'd1) :
       p19_watch;
   wire [7:0] p19_watch_2_next =
       rst ? 8'd0 :
-      ~(~soc_gt_200 & p19_s3_contact & term_78 & sampled & ~(rst | trip | p19_was_tripped)) ? 8'd0 :
+      ~(~soc_gt_200 & p19_s3_contact & term_81 & sampled & ~(rst | trip | p19_was_tripped)) ? 8'd0 :
       (tick & ~p19_watch_2_at_200) ? (p19_watch_2 + 8'd1) :
       p19_watch_2;
   wire [4:0] p20_watch_next =
       rst ? 5'd0 :
-      term_6 ? 5'd0 :
+      term_8 ? 5'd0 :
       (tick & ~p20_watch_at_21) ? (p20_watch + 5'd1) :
       p20_watch;
   wire [11:0] p20_watch_2_next =
       rst ? 12'd0 :
-      term_79 ? 12'd0 :
+      term_82 ? 12'd0 :
       (tick & ~p20_watch_2_at_3000) ? (p20_watch_2 + 12'd1) :
       p20_watch_2;
   wire [4:0] p21_watch_next =
@@ -1075,7 +1131,7 @@ module pv_wind_battery_monitor (
       p21_watch;
   wire [11:0] p21_watch_2_next =
       rst ? 12'd0 :
-      term_80 ? 12'd0 :
+      term_83 ? 12'd0 :
       (tick & ~p21_watch_2_at_3000) ? (p21_watch_2 + 12'd1) :
       p21_watch_2;
   wire [4:0] p22_watch_next =
@@ -1085,7 +1141,7 @@ module pv_wind_battery_monitor (
       p22_watch;
   wire [11:0] p22_watch_2_next =
       rst ? 12'd0 :
-      term_81 ? 12'd0 :
+      term_84 ? 12'd0 :
       (tick & ~p22_watch_2_at_3000) ? (p22_watch_2 + 12'd1) :
       p22_watch_2;
   wire [4:0] p23_watch_next =
@@ -1095,7 +1151,7 @@ module pv_wind_battery_monitor (
       p23_watch;
   wire [11:0] p23_watch_2_next =
       rst ? 12'd0 :
-      term_82 ? 12'd0 :
+      term_85 ? 12'd0 :
       (tick & ~p23_watch_2_at_3000) ? (p23_watch_2 + 12'd1) :
       p23_watch_2;
   wire [4:0] p24_watch_next =
@@ -1105,7 +1161,7 @@ module pv_wind_battery_monitor (
       p24_watch;
   wire [11:0] p24_watch_2_next =
       rst ? 12'd0 :
-      term_83 ? 12'd0 :
+      term_86 ? 12'd0 :
       (tick & ~p24_watch_2_at_3000) ? (p24_watch_2 + 12'd1) :
       p24_watch_2;
   wire [4:0] p25_watch_next =
@@ -1115,7 +1171,7 @@ module pv_wind_battery_monitor (
       p25_watch;
   wire [11:0] p25_watch_2_next =
       rst ? 12'd0 :
-      term_84 ? 12'd0 :
+      term_87 ? 12'd0 :
       (tick & ~p25_watch_2_at_3000) ? (p25_watch_2 + 12'd1) :
       p25_watch_2;
   wire [4:0] p26_watch_next =
@@ -1125,22 +1181,22 @@ module pv_wind_battery_monitor (
       p26_watch;
   wire [11:0] p26_watch_2_next =
       rst ? 12'd0 :
-      term_85 ? 12'd0 :
+      term_88 ? 12'd0 :
       (tick & ~p26_watch_2_at_3000) ? (p26_watch_2 + 12'd1) :
       p26_watch_2;
   wire [4:0] p27_watch_next =
       rst ? 5'd0 :
-      term_38 ? 5'd0 :
+      term_40 ? 5'd0 :
       (tick & ~p27_watch_at_21) ? (p27_watch + 5'd1) :
       p27_watch;
   wire [11:0] p27_watch_2_next =
       rst ? 12'd0 :
-      term_86 ? 12'd0 :
+      term_89 ? 12'd0 :
       (tick & ~p27_watch_2_at_3000) ? (p27_watch_2 + 12'd1) :
       p27_watch_2;
   wire [4:0] p28_watch_next =
       rst ? 5'd0 :
-      term_44 ? 5'd0 :
+      term_46 ? 5'd0 :
       (tick & ~p28_watch_at_21) ? (p28_watch + 5'd1) :
       p28_watch;
   wire [11:0] p28_watch_2_next =
@@ -1155,68 +1211,74 @@ module pv_wind_battery_monitor (
       p29_watch;
   wire [11:0] p30_watch_next =
       rst ? 12'd0 :
-      ~(~p30_start & ~term_65 & p30_stretch & term_71) ? 12'd0 :
+      ~(~p30_start & ~term_68 & p30_stretch & term_74) ? 12'd0 :
       (tick & ~p30_watch_at_3000) ? (p30_watch + 12'd1) :
       p30_watch;
   wire [21:0] p31_watch_next =
       rst ? 22'd0 :
-      term_72 ? 22'd0 :
+      term_75 ? 22'd0 :
       (tick & ~p31_watch_at_3600020) ? (p31_watch + 22'd1) :
       p31_watch;
 
   // These flip-flops share one vector, which Icarus runs far faster than one register each.
-  localparam [180:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+  localparam [184:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b1, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b1, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
-  reg [180:0] flops;
-  assign {sampled, x_now, x, y_now, y, z_now, z, a_now, a, b_now, b, p_pv_gt_p_load, p_wind_gt_p_load,
-      p_pv_plus_p_wind_gt_p_load, soc_gt_200, clear_was_low, p3_was_tripped, p3_s1_was, p3_s5_was, p4_was_tripped,
-      p4_s2_was, p4_s6_was, p5_was_tripped, p5_s4_was, p5_s5_was, p5_s6_was, p6_was_tripped, p6_s5_was, p6_s6_was,
-      p7_was_tripped, p7_s1_was, p7_s2_was, p7_s3_was, p7_s4_was, p8_was_tripped, p8_starting, p11_was_tripped,
-      p12_was_tripped, p12_on_tick, p13_was_tripped, p14_was_tripped, p15_was_tripped, p15_on_tick, p16_was_tripped,
-      p17_was_tripped, p17_on_tick, p18_on_tick, p18_s1_contact, p18_s2_contact, p18_s3_contact, p18_s4_contact,
-      p18_was_tripped, p19_on_tick, p19_s1_contact, p19_s2_contact, p19_s3_contact, p19_was_tripped, p20_on_tick,
-      p20_s1_contact, p20_s2_contact, p20_s3_contact, p20_s4_contact, p20_s5_contact, p20_s6_contact,
-      p20_was_tripped, p20_seen_p_pv_gt_p_load_plus_20, p20_seen_p_pv_plus_p_wind_gt_p_load_plus_20,
-      p20_seen_p_wind_gt_p_load_plus_20, p20_seen_soc_gt_220, p20_seen_soc_gt_780, p20_seen_soc_gt_800, p21_on_tick,
-      p21_s3_contact, p21_seen_soc_gt_800, p21_was_tripped, p21_seen_p_pv_gt_p_load_plus_20,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
+  reg [184:0] flops;
+  assign {sampled, x_now, x, y_now, y, z_now, z, a_now, a, b_now, b, p_pv_gt_p_load_plus_5, p_wind_gt_p_load_plus_5,
+      p_pv_plus_p_wind_gt_p_load_plus_5, soc_gt_200, soc_gt_800, p_pv_plus_p_wind_gt_p_load_minus_21, clear_was_low,
+      p3_was_tripped, p3_s1_was, p3_s5_was, p4_was_tripped, p4_s2_was, p4_s6_was, p5_was_tripped, p5_s4_was,
+      p5_s5_was, p5_s6_was, p6_was_tripped, p6_s5_was, p6_s6_was, p7_was_tripped, p7_s1_was, p7_s2_was, p7_s3_was,
+      p7_s4_was, p8_was_tripped, p8_starting, p11_was_tripped, p12_was_tripped, p12_on_tick, p13_was_tripped,
+      p14_was_tripped, p15_was_tripped, p15_on_tick, p16_was_tripped, p17_was_tripped, p17_on_tick, p18_on_tick,
+      p18_s1_contact, p18_s2_contact, p18_s3_contact, p18_s4_contact, p18_was_tripped, p19_on_tick, p19_s1_contact,
+      p19_s2_contact, p19_s3_contact, p19_was_tripped, p20_on_tick, p20_s1_contact, p20_s2_contact, p20_s3_contact,
+      p20_s4_contact, p20_s5_contact, p20_s6_contact, p20_was_tripped, p20_seen_p_pv_gt_p_load_plus_20,
+      p20_seen_p_pv_plus_p_wind_gt_p_load_minus_41, p20_seen_p_pv_plus_p_wind_gt_p_load_plus_20,
+      p20_seen_p_wind_gt_p_load_plus_20, p20_seen_soc_gt_220, p20_seen_soc_gt_780, p21_on_tick, p21_s3_contact,
+      p21_was_tripped, p21_seen_p_pv_gt_p_load_plus_20, p21_seen_p_pv_plus_p_wind_gt_p_load_minus_41,
       p21_seen_p_pv_plus_p_wind_gt_p_load_plus_20, p21_seen_p_wind_gt_p_load_plus_20, p21_seen_soc_gt_220,
       p21_seen_soc_gt_780, p22_on_tick, p22_s4_contact, p22_seen_p_pv_plus_p_wind_gt_p_load_plus_20,
-      p22_was_tripped, p22_seen_p_pv_gt_p_load_plus_20, p22_seen_p_wind_gt_p_load_plus_20, p22_seen_soc_gt_220,
-      p22_seen_soc_gt_780, p22_seen_soc_gt_800, p23_on_tick, p23_s4_contact, p23_seen_soc_gt_220, p23_was_tripped,
+      p22_was_tripped, p22_seen_p_pv_gt_p_load_plus_20, p22_seen_p_pv_plus_p_wind_gt_p_load_minus_41,
+      p22_seen_p_wind_gt_p_load_plus_20, p22_seen_soc_gt_220, p22_seen_soc_gt_780, p23_on_tick, p23_s4_contact,
+      p23_seen_soc_gt_220, p23_seen_soc_gt_780, p23_seen_p_pv_plus_p_wind_gt_p_load_minus_41, p23_was_tripped,
       p23_seen_p_pv_gt_p_load_plus_20, p23_seen_p_pv_plus_p_wind_gt_p_load_plus_20,
-      p23_seen_p_wind_gt_p_load_plus_20, p23_seen_soc_gt_780, p23_seen_soc_gt_800, p24_on_tick, p24_s3_contact,
-      p24_seen_p_pv_plus_p_wind_gt_p_load_plus_20, p24_seen_soc_gt_780, p24_was_tripped,
-      p24_seen_p_pv_gt_p_load_plus_20, p24_seen_p_wind_gt_p_load_plus_20, p24_seen_soc_gt_220, p24_seen_soc_gt_800,
+      p23_seen_p_wind_gt_p_load_plus_20, p24_on_tick, p24_s3_contact, p24_seen_p_pv_plus_p_wind_gt_p_load_plus_20,
+      p24_seen_soc_gt_780, p24_was_tripped, p24_seen_p_pv_gt_p_load_plus_20,
+      p24_seen_p_pv_plus_p_wind_gt_p_load_minus_41, p24_seen_p_wind_gt_p_load_plus_20, p24_seen_soc_gt_220,
       p25_on_tick, p25_s6_contact, p25_seen_p_pv_gt_p_load_plus_20, p25_was_tripped,
-      p25_seen_p_pv_plus_p_wind_gt_p_load_plus_20, p25_seen_p_wind_gt_p_load_plus_20, p25_seen_soc_gt_220,
-      p25_seen_soc_gt_780, p25_seen_soc_gt_800, p26_on_tick, p26_s5_contact, p26_seen_p_wind_gt_p_load_plus_20,
-      p26_was_tripped, p26_seen_p_pv_gt_p_load_plus_20, p26_seen_p_pv_plus_p_wind_gt_p_load_plus_20,
-      p26_seen_soc_gt_220, p26_seen_soc_gt_780, p26_seen_soc_gt_800, p27_on_tick, p27_s1_contact, p27_s2_contact,
-      p27_s5_contact, p27_s6_contact, p27_was_tripped, p27_seen_p_pv_gt_p_load_plus_20,
-      p27_seen_p_pv_plus_p_wind_gt_p_load_plus_20, p27_seen_p_wind_gt_p_load_plus_20, p27_seen_soc_gt_220,
-      p27_seen_soc_gt_780, p27_seen_soc_gt_800, p28_on_tick, p28_s1_contact, p28_s2_contact, p28_s4_contact,
-      p28_was_tripped, p29_was_tripped, p29_excused, p29_on_tick, p30_seen_soc_gt_800,
-      p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20, p30_was_tripped, p30_p_pv_gt_p_load_crossed,
+      p25_seen_p_pv_plus_p_wind_gt_p_load_minus_41, p25_seen_p_pv_plus_p_wind_gt_p_load_plus_20,
+      p25_seen_p_wind_gt_p_load_plus_20, p25_seen_soc_gt_220, p25_seen_soc_gt_780, p26_on_tick, p26_s5_contact,
+      p26_seen_p_wind_gt_p_load_plus_20, p26_was_tripped, p26_seen_p_pv_gt_p_load_plus_20,
+      p26_seen_p_pv_plus_p_wind_gt_p_load_minus_41, p26_seen_p_pv_plus_p_wind_gt_p_load_plus_20,
+      p26_seen_soc_gt_220, p26_seen_soc_gt_780, p27_on_tick, p27_s1_contact, p27_s2_contact, p27_s5_contact,
+      p27_s6_contact, p27_was_tripped, p27_seen_p_pv_gt_p_load_plus_20,
+      p27_seen_p_pv_plus_p_wind_gt_p_load_minus_41, p27_seen_p_pv_plus_p_wind_gt_p_load_plus_20,
+      p27_seen_p_wind_gt_p_load_plus_20, p27_seen_soc_gt_220, p27_seen_soc_gt_780, p28_on_tick, p28_s1_contact,
+      p28_s2_contact, p28_s4_contact, p28_was_tripped, p29_was_tripped, p29_excused, p29_on_tick,
+      p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20, p30_was_tripped, p30_p_pv_gt_p_load_plus_5_crossed,
       p30_seen_p_pv_gt_p_load_plus_20, p30_seen_p_pv_gt_p_load_plus_20_crossed,
-      p30_p_pv_plus_p_wind_gt_p_load_crossed, p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_crossed,
-      p30_p_wind_gt_p_load_crossed, p30_seen_p_wind_gt_p_load_plus_20, p30_seen_p_wind_gt_p_load_plus_20_crossed,
-      p30_soc_gt_200_crossed, p30_seen_soc_gt_220, p30_seen_soc_gt_220_crossed, p30_seen_soc_gt_780,
-      p30_seen_soc_gt_780_crossed, p30_seen_soc_gt_800_crossed, p30_stretch, p30_x_now_flipped, p30_y_now_flipped,
-      p30_z_now_flipped, p30_a_now_flipped, p30_b_now_flipped, p30_changes_0, p31_was_tripped, p31_closings_0,
-      p31_closings_1, p31_closings_2, p31_closings_3, p31_closings_4, p31_closings_5, p31_closings_6,
-      p31_closings_7, p31_closings_8, p31_closings_9, p31_closings_10} = flops;
-  wire [180:0] flops_next = rst ? flops_at_reset : {sampled_next, x_now_next, x_next, y_now_next, y_next,
-      z_now_next, z_next, a_now_next, a_next, b_now_next, b_next, p_pv_gt_p_load_next, p_wind_gt_p_load_next,
-      p_pv_plus_p_wind_gt_p_load_next, soc_gt_200_next, clear_was_low_next, p3_was_tripped_next, p3_s1_was_next,
+      p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41, p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41_crossed,
+      p30_p_pv_plus_p_wind_gt_p_load_minus_21_crossed, p30_p_pv_plus_p_wind_gt_p_load_plus_5_crossed,
+      p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_crossed, p30_p_wind_gt_p_load_plus_5_crossed,
+      p30_seen_p_wind_gt_p_load_plus_20, p30_seen_p_wind_gt_p_load_plus_20_crossed, p30_soc_gt_200_crossed,
+      p30_seen_soc_gt_220, p30_seen_soc_gt_220_crossed, p30_seen_soc_gt_780, p30_seen_soc_gt_780_crossed,
+      p30_soc_gt_800_crossed, p30_stretch, p30_x_now_flipped, p30_y_now_flipped, p30_z_now_flipped,
+      p30_a_now_flipped, p30_b_now_flipped, p30_changes_0, p31_was_tripped, p31_closings_0, p31_closings_1,
+      p31_closings_2, p31_closings_3, p31_closings_4, p31_closings_5, p31_closings_6, p31_closings_7,
+      p31_closings_8, p31_closings_9, p31_closings_10} = flops;
+  wire [184:0] flops_next = rst ? flops_at_reset : {sampled_next, x_now_next, x_next, y_now_next, y_next,
+      z_now_next, z_next, a_now_next, a_next, b_now_next, b_next, p_pv_gt_p_load_plus_5_next,
+      p_wind_gt_p_load_plus_5_next, p_pv_plus_p_wind_gt_p_load_plus_5_next, soc_gt_200_next, soc_gt_800_next,
+      p_pv_plus_p_wind_gt_p_load_minus_21_next, clear_was_low_next, p3_was_tripped_next, p3_s1_was_next,
       p3_s5_was_next, p4_was_tripped_next, p4_s2_was_next, p4_s6_was_next, p5_was_tripped_next, p5_s4_was_next,
       p5_s5_was_next, p5_s6_was_next, p6_was_tripped_next, p6_s5_was_next, p6_s6_was_next, p7_was_tripped_next,
       p7_s1_was_next, p7_s2_was_next, p7_s3_was_next, p7_s4_was_next, p8_was_tripped_next, p8_starting_next,
@@ -1226,41 +1288,45 @@ module pv_wind_battery_monitor (
       p18_was_tripped_next, p19_on_tick_next, p19_s1_contact_next, p19_s2_contact_next, p19_s3_contact_next,
       p19_was_tripped_next, p20_on_tick_next, p20_s1_contact_next, p20_s2_contact_next, p20_s3_contact_next,
       p20_s4_contact_next, p20_s5_contact_next, p20_s6_contact_next, p20_was_tripped_next,
-      p20_seen_p_pv_gt_p_load_plus_20_next, p20_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next,
-      p20_seen_p_wind_gt_p_load_plus_20_next, p20_seen_soc_gt_220_next, p20_seen_soc_gt_780_next,
-      p20_seen_soc_gt_800_next, p21_on_tick_next, p21_s3_contact_next, p21_seen_soc_gt_800_next,
-      p21_was_tripped_next, p21_seen_p_pv_gt_p_load_plus_20_next, p21_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next,
-      p21_seen_p_wind_gt_p_load_plus_20_next, p21_seen_soc_gt_220_next, p21_seen_soc_gt_780_next, p22_on_tick_next,
-      p22_s4_contact_next, p22_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next, p22_was_tripped_next,
-      p22_seen_p_pv_gt_p_load_plus_20_next, p22_seen_p_wind_gt_p_load_plus_20_next, p22_seen_soc_gt_220_next,
-      p22_seen_soc_gt_780_next, p22_seen_soc_gt_800_next, p23_on_tick_next, p23_s4_contact_next,
-      p23_seen_soc_gt_220_next, p23_was_tripped_next, p23_seen_p_pv_gt_p_load_plus_20_next,
-      p23_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next, p23_seen_p_wind_gt_p_load_plus_20_next,
-      p23_seen_soc_gt_780_next, p23_seen_soc_gt_800_next, p24_on_tick_next, p24_s3_contact_next,
+      p20_seen_p_pv_gt_p_load_plus_20_next, p20_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next,
+      p20_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next, p20_seen_p_wind_gt_p_load_plus_20_next,
+      p20_seen_soc_gt_220_next, p20_seen_soc_gt_780_next, p21_on_tick_next, p21_s3_contact_next,
+      p21_was_tripped_next, p21_seen_p_pv_gt_p_load_plus_20_next, p21_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next,
+      p21_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next, p21_seen_p_wind_gt_p_load_plus_20_next,
+      p21_seen_soc_gt_220_next, p21_seen_soc_gt_780_next, p22_on_tick_next, p22_s4_contact_next,
+      p22_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next, p22_was_tripped_next, p22_seen_p_pv_gt_p_load_plus_20_next,
+      p22_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next, p22_seen_p_wind_gt_p_load_plus_20_next,
+      p22_seen_soc_gt_220_next, p22_seen_soc_gt_780_next, p23_on_tick_next, p23_s4_contact_next,
+      p23_seen_soc_gt_220_next, p23_seen_soc_gt_780_next, p23_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next,
+      p23_was_tripped_next, p23_seen_p_pv_gt_p_load_plus_20_next, p23_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next,
+      p23_seen_p_wind_gt_p_load_plus_20_next, p24_on_tick_next, p24_s3_contact_next,
       p24_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next, p24_seen_soc_gt_780_next, p24_was_tripped_next,
-      p24_seen_p_pv_gt_p_load_plus_20_next, p24_seen_p_wind_gt_p_load_plus_20_next, p24_seen_soc_gt_220_next,
-      p24_seen_soc_gt_800_next, p25_on_tick_next, p25_s6_contact_next, p25_seen_p_pv_gt_p_load_plus_20_next,
-      p25_was_tripped_next, p25_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next,
-      p25_seen_p_wind_gt_p_load_plus_20_next, p25_seen_soc_gt_220_next, p25_seen_soc_gt_780_next,
-      p25_seen_soc_gt_800_next, p26_on_tick_next, p26_s5_contact_next, p26_seen_p_wind_gt_p_load_plus_20_next,
-      p26_was_tripped_next, p26_seen_p_pv_gt_p_load_plus_20_next, p26_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next,
-      p26_seen_soc_gt_220_next, p26_seen_soc_gt_780_next, p26_seen_soc_gt_800_next, p27_on_tick_next,
-      p27_s1_contact_next, p27_s2_contact_next, p27_s5_contact_next, p27_s6_contact_next, p27_was_tripped_next,
-      p27_seen_p_pv_gt_p_load_plus_20_next, p27_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next,
-      p27_seen_p_wind_gt_p_load_plus_20_next, p27_seen_soc_gt_220_next, p27_seen_soc_gt_780_next,
-      p27_seen_soc_gt_800_next, p28_on_tick_next, p28_s1_contact_next, p28_s2_contact_next, p28_s4_contact_next,
-      p28_was_tripped_next, p29_was_tripped_next, p29_excused_next, p29_on_tick_next, p30_seen_soc_gt_800_next,
-      p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next, p30_was_tripped_next, p30_p_pv_gt_p_load_crossed_next,
-      p30_seen_p_pv_gt_p_load_plus_20_next, p30_seen_p_pv_gt_p_load_plus_20_crossed_next,
-      p30_p_pv_plus_p_wind_gt_p_load_crossed_next, p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_crossed_next,
-      p30_p_wind_gt_p_load_crossed_next, p30_seen_p_wind_gt_p_load_plus_20_next,
-      p30_seen_p_wind_gt_p_load_plus_20_crossed_next, p30_soc_gt_200_crossed_next, p30_seen_soc_gt_220_next,
-      p30_seen_soc_gt_220_crossed_next, p30_seen_soc_gt_780_next, p30_seen_soc_gt_780_crossed_next,
-      p30_seen_soc_gt_800_crossed_next, p30_stretch_next, p30_x_now_flipped_next, p30_y_now_flipped_next,
-      p30_z_now_flipped_next, p30_a_now_flipped_next, p30_b_now_flipped_next, p30_changes_0_next,
-      p31_was_tripped_next, p31_closings_0_next, p31_closings_1_next, p31_closings_2_next, p31_closings_3_next,
-      p31_closings_4_next, p31_closings_5_next, p31_closings_6_next, p31_closings_7_next, p31_closings_8_next,
-      p31_closings_9_next, p31_closings_10_next};
+      p24_seen_p_pv_gt_p_load_plus_20_next, p24_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next,
+      p24_seen_p_wind_gt_p_load_plus_20_next, p24_seen_soc_gt_220_next, p25_on_tick_next, p25_s6_contact_next,
+      p25_seen_p_pv_gt_p_load_plus_20_next, p25_was_tripped_next, p25_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next,
+      p25_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next, p25_seen_p_wind_gt_p_load_plus_20_next,
+      p25_seen_soc_gt_220_next, p25_seen_soc_gt_780_next, p26_on_tick_next, p26_s5_contact_next,
+      p26_seen_p_wind_gt_p_load_plus_20_next, p26_was_tripped_next, p26_seen_p_pv_gt_p_load_plus_20_next,
+      p26_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next, p26_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next,
+      p26_seen_soc_gt_220_next, p26_seen_soc_gt_780_next, p27_on_tick_next, p27_s1_contact_next,
+      p27_s2_contact_next, p27_s5_contact_next, p27_s6_contact_next, p27_was_tripped_next,
+      p27_seen_p_pv_gt_p_load_plus_20_next, p27_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next,
+      p27_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next, p27_seen_p_wind_gt_p_load_plus_20_next,
+      p27_seen_soc_gt_220_next, p27_seen_soc_gt_780_next, p28_on_tick_next, p28_s1_contact_next,
+      p28_s2_contact_next, p28_s4_contact_next, p28_was_tripped_next, p29_was_tripped_next, p29_excused_next,
+      p29_on_tick_next, p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_next, p30_was_tripped_next,
+      p30_p_pv_gt_p_load_plus_5_crossed_next, p30_seen_p_pv_gt_p_load_plus_20_next,
+      p30_seen_p_pv_gt_p_load_plus_20_crossed_next, p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41_next,
+      p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41_crossed_next,
+      p30_p_pv_plus_p_wind_gt_p_load_minus_21_crossed_next, p30_p_pv_plus_p_wind_gt_p_load_plus_5_crossed_next,
+      p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_crossed_next, p30_p_wind_gt_p_load_plus_5_crossed_next,
+      p30_seen_p_wind_gt_p_load_plus_20_next, p30_seen_p_wind_gt_p_load_plus_20_crossed_next,
+      p30_soc_gt_200_crossed_next, p30_seen_soc_gt_220_next, p30_seen_soc_gt_220_crossed_next,
+      p30_seen_soc_gt_780_next, p30_seen_soc_gt_780_crossed_next, p30_soc_gt_800_crossed_next, p30_stretch_next,
+      p30_x_now_flipped_next, p30_y_now_flipped_next, p30_z_now_flipped_next, p30_a_now_flipped_next,
+      p30_b_now_flipped_next, p30_changes_0_next, p31_was_tripped_next, p31_closings_0_next, p31_closings_1_next,
+      p31_closings_2_next, p31_closings_3_next, p31_closings_4_next, p31_closings_5_next, p31_closings_6_next,
+      p31_closings_7_next, p31_closings_8_next, p31_closings_9_next, p31_closings_10_next};
 
   initial flops = flops_at_reset;
   initial x_timer = 8'd0;
@@ -1388,22 +1454,23 @@ module pv_wind_battery_monitor (
     p18_a_deficit_is_covered_in_time: assert (!p18_bad);
     p18_a_deficit_is_covered_in_time_occurs: cover (p18_trigger);
     // p19, 'the battery is not discharged at its floor': never for more than 200 ms at a stretch: (soc <= 20 %) and
-    // s3 and not ((s1 and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_pv + p_wind <=
-    // p_load)))
+    // s3 and not ((s1 and (p_pv > p_load + 5 W)) or (s2 and (p_wind > p_load + 5 W)) or (s1 and s2 and not (p_pv +
+    // p_wind <= p_load + 5 W)))
     p19_the_battery_is_not_discharged_at_its_floor: assert (!p19_bad);
     p19_the_battery_is_not_discharged_at_its_floor_occurs: cover (p19_trigger);
     // p20, 'steady inputs settle': once fresh samples have been steady for 3 s, no state or switch changes
     p20_steady_inputs_settle: assert (!p20_bad);
     p20_steady_inputs_settle_occurs: cover (p20_trigger);
     // p21, 'the battery is not charged at its ceiling': once fresh samples with (soc > 80 %) and not (p_pv + p_wind
-    // <= p_load) have been steady for 3 s: not s3
+    // <= p_load + 5 W) have been steady for 3 s: not s3
     p21_the_battery_is_not_charged_at_its_ceiling: assert (!p21_bad);
     p21_the_battery_is_not_charged_at_its_ceiling_occurs: cover (p21_trigger);
     // p22, 'the grid is used only in deficit': once fresh samples with p_pv + p_wind > p_load + 20 W have been
     // steady for 3 s: not s4
     p22_the_grid_is_used_only_in_deficit: assert (!p22_bad);
     p22_the_grid_is_used_only_in_deficit_occurs: cover (p22_trigger);
-    // p23, 'the battery comes before the grid': once fresh samples with soc > 22 % have been steady for 3 s: not s4
+    // p23, 'the battery comes before the grid': once fresh samples with (soc > 22 %) and ((soc <= 78 %) or (p_pv +
+    // p_wind < p_load - 40 W)) have been steady for 3 s: not s4
     p23_the_battery_comes_before_the_grid: assert (!p23_bad);
     p23_the_battery_comes_before_the_grid_occurs: cover (p23_trigger);
     // p24, 'a surplus charges the battery': once fresh samples with (p_pv + p_wind > p_load + 20 W) and (soc <= 78
@@ -1415,12 +1482,12 @@ module pv_wind_battery_monitor (
     p25_wind_is_exported_when_pv_covers_the_load: assert (!p25_bad);
     p25_wind_is_exported_when_pv_covers_the_load_occurs: cover (p25_trigger);
     // p26, 'PV is exported when only wind covers the load': once fresh samples with (p_wind > p_load + 20 W) and
-    // (p_pv <= p_load) have been steady for 3 s: s5
+    // (p_pv <= p_load + 5 W) have been steady for 3 s: s5
     p26_pv_is_exported_when_only_wind_covers_the_load: assert (!p26_bad);
     p26_pv_is_exported_when_only_wind_covers_the_load_occurs: cover (p26_trigger);
     // p27, 'a source is exported only while the other covers the load': once fresh samples with s5 or s6 have been
-    // steady for 3 s: (s1 and (p_pv > p_load)) or (s2 and (p_wind > p_load)) or (s1 and s2 and not (p_pv + p_wind <=
-    // p_load))
+    // steady for 3 s: (s1 and (p_pv > p_load + 5 W)) or (s2 and (p_wind > p_load + 5 W)) or (s1 and s2 and not (p_pv
+    // + p_wind <= p_load + 5 W))
     p27_a_source_is_exported_only_while_the_other_covers_the_loa: assert (!p27_bad);
     p27_a_source_is_exported_only_while_the_other_covers_the_loa_occurs: cover (p27_trigger);
     // p28, 'without samples the grid supplies': once not sample has lasted 3.2 s: s1 and s2 and s4
@@ -1451,11 +1518,13 @@ module pv_wind_battery_comparisons (
   input  wire [15:0] p_wind,
   input  wire [15:0] p_load,
   input  wire [9:0] soc,
-  output wire was_p_pv_over_p_load,
+  output wire was_p_pv_over_p_load_plus_5,
   output wire was_p_pv_over_p_load_plus_20,
-  output wire was_p_pv_plus_p_wind_over_p_load,
+  output wire was_p_pv_plus_p_wind_over_p_load_minus_41,
+  output wire was_p_pv_plus_p_wind_over_p_load_minus_21,
+  output wire was_p_pv_plus_p_wind_over_p_load_plus_5,
   output wire was_p_pv_plus_p_wind_over_p_load_plus_20,
-  output wire was_p_wind_over_p_load,
+  output wire was_p_wind_over_p_load_plus_5,
   output wire was_p_wind_over_p_load_plus_20,
   output wire was_soc_over_200,
   output wire was_soc_over_220,
@@ -1467,19 +1536,33 @@ module pv_wind_battery_comparisons (
   wire signed [16:0] p_pv_minus_p_load = {1'd0, p_pv} - {1'd0, p_load};
   wire signed [16:0] p_wind_minus_p_load = {1'd0, p_wind} - {1'd0, p_load};
   wire signed [17:0] p_pv_plus_p_wind_minus_p_load = {p_pv_minus_p_load[16], p_pv_minus_p_load} + {2'd0, p_wind};
-  wire p_pv_over_p_load = ~p_pv_minus_p_load[16] & (|p_pv_minus_p_load[15:0]);  // p_pv > p_load
+  // p_pv > p_load + 5
+  wire p_pv_over_p_load_plus_5 = ~p_pv_minus_p_load[16]
+      & ((|p_pv_minus_p_load[15:3]) | (p_pv_minus_p_load[2] & p_pv_minus_p_load[1]));
   // p_pv > p_load + 20
   wire p_pv_over_p_load_plus_20 = ~p_pv_minus_p_load[16]
       & ((|p_pv_minus_p_load[15:5]) | (p_pv_minus_p_load[4]
       & (p_pv_minus_p_load[3] | (p_pv_minus_p_load[2] & (|p_pv_minus_p_load[1:0])))));
-  // p_pv + p_wind > p_load
-  wire p_pv_plus_p_wind_over_p_load = ~p_pv_plus_p_wind_minus_p_load[17] & (|p_pv_plus_p_wind_minus_p_load[16:0]);
+  // p_pv + p_wind > p_load - 41
+  wire p_pv_plus_p_wind_over_p_load_minus_41 = ~p_pv_plus_p_wind_minus_p_load[17]
+      | ((&p_pv_plus_p_wind_minus_p_load[16:6])
+      & (p_pv_plus_p_wind_minus_p_load[5] | (p_pv_plus_p_wind_minus_p_load[4] & p_pv_plus_p_wind_minus_p_load[3])));
+  // p_pv + p_wind > p_load - 21
+  wire p_pv_plus_p_wind_over_p_load_minus_21 = ~p_pv_plus_p_wind_minus_p_load[17]
+      | ((&p_pv_plus_p_wind_minus_p_load[16:5])
+      & (p_pv_plus_p_wind_minus_p_load[4] | (p_pv_plus_p_wind_minus_p_load[3] & p_pv_plus_p_wind_minus_p_load[2])));
+  // p_pv + p_wind > p_load + 5
+  wire p_pv_plus_p_wind_over_p_load_plus_5 = ~p_pv_plus_p_wind_minus_p_load[17]
+      & ((|p_pv_plus_p_wind_minus_p_load[16:3])
+      | (p_pv_plus_p_wind_minus_p_load[2] & p_pv_plus_p_wind_minus_p_load[1]));
   // p_pv + p_wind > p_load + 20
   wire p_pv_plus_p_wind_over_p_load_plus_20 = ~p_pv_plus_p_wind_minus_p_load[17]
       & ((|p_pv_plus_p_wind_minus_p_load[16:5])
       | (p_pv_plus_p_wind_minus_p_load[4] & (p_pv_plus_p_wind_minus_p_load[3]
       | (p_pv_plus_p_wind_minus_p_load[2] & (|p_pv_plus_p_wind_minus_p_load[1:0])))));
-  wire p_wind_over_p_load = ~p_wind_minus_p_load[16] & (|p_wind_minus_p_load[15:0]);  // p_wind > p_load
+  // p_wind > p_load + 5
+  wire p_wind_over_p_load_plus_5 = ~p_wind_minus_p_load[16]
+      & ((|p_wind_minus_p_load[15:3]) | (p_wind_minus_p_load[2] & p_wind_minus_p_load[1]));
   // p_wind > p_load + 20
   wire p_wind_over_p_load_plus_20 = ~p_wind_minus_p_load[16]
       & ((|p_wind_minus_p_load[15:5]) | (p_wind_minus_p_load[4]
@@ -1490,11 +1573,13 @@ module pv_wind_battery_comparisons (
   wire soc_over_800 = (&soc[9:8]) & ((|soc[7:6]) | (soc[5] & (|soc[4:0])));  // soc > 800
 
   // The values after the next clock edge.
-  wire was_p_pv_over_p_load_next = p_pv_over_p_load;
+  wire was_p_pv_over_p_load_plus_5_next = p_pv_over_p_load_plus_5;
   wire was_p_pv_over_p_load_plus_20_next = p_pv_over_p_load_plus_20;
-  wire was_p_pv_plus_p_wind_over_p_load_next = p_pv_plus_p_wind_over_p_load;
+  wire was_p_pv_plus_p_wind_over_p_load_minus_41_next = p_pv_plus_p_wind_over_p_load_minus_41;
+  wire was_p_pv_plus_p_wind_over_p_load_minus_21_next = p_pv_plus_p_wind_over_p_load_minus_21;
+  wire was_p_pv_plus_p_wind_over_p_load_plus_5_next = p_pv_plus_p_wind_over_p_load_plus_5;
   wire was_p_pv_plus_p_wind_over_p_load_plus_20_next = p_pv_plus_p_wind_over_p_load_plus_20;
-  wire was_p_wind_over_p_load_next = p_wind_over_p_load;
+  wire was_p_wind_over_p_load_plus_5_next = p_wind_over_p_load_plus_5;
   wire was_p_wind_over_p_load_plus_20_next = p_wind_over_p_load_plus_20;
   wire was_soc_over_200_next = soc_over_200;
   wire was_soc_over_220_next = soc_over_220;
@@ -1502,15 +1587,18 @@ module pv_wind_battery_comparisons (
   wire was_soc_over_800_next = soc_over_800;
 
   // These flip-flops share one vector, which Icarus runs far faster than one register each.
-  localparam [9:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
-  reg [9:0] flops;
-  assign {was_p_pv_over_p_load, was_p_pv_over_p_load_plus_20, was_p_pv_plus_p_wind_over_p_load,
-      was_p_pv_plus_p_wind_over_p_load_plus_20, was_p_wind_over_p_load, was_p_wind_over_p_load_plus_20,
+  localparam [11:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
+  reg [11:0] flops;
+  assign {was_p_pv_over_p_load_plus_5, was_p_pv_over_p_load_plus_20, was_p_pv_plus_p_wind_over_p_load_minus_41,
+      was_p_pv_plus_p_wind_over_p_load_minus_21, was_p_pv_plus_p_wind_over_p_load_plus_5,
+      was_p_pv_plus_p_wind_over_p_load_plus_20, was_p_wind_over_p_load_plus_5, was_p_wind_over_p_load_plus_20,
       was_soc_over_200, was_soc_over_220, was_soc_over_780, was_soc_over_800} = flops;
-  wire [9:0] flops_next = rst ? flops_at_reset : {was_p_pv_over_p_load_next, was_p_pv_over_p_load_plus_20_next,
-      was_p_pv_plus_p_wind_over_p_load_next, was_p_pv_plus_p_wind_over_p_load_plus_20_next,
-      was_p_wind_over_p_load_next, was_p_wind_over_p_load_plus_20_next, was_soc_over_200_next,
-      was_soc_over_220_next, was_soc_over_780_next, was_soc_over_800_next};
+  wire [11:0] flops_next = rst ? flops_at_reset : {was_p_pv_over_p_load_plus_5_next,
+      was_p_pv_over_p_load_plus_20_next, was_p_pv_plus_p_wind_over_p_load_minus_41_next,
+      was_p_pv_plus_p_wind_over_p_load_minus_21_next, was_p_pv_plus_p_wind_over_p_load_plus_5_next,
+      was_p_pv_plus_p_wind_over_p_load_plus_20_next, was_p_wind_over_p_load_plus_5_next,
+      was_p_wind_over_p_load_plus_20_next, was_soc_over_200_next, was_soc_over_220_next, was_soc_over_780_next,
+      was_soc_over_800_next};
 
   initial flops = flops_at_reset;
   always @(posedge clk) begin
@@ -1572,11 +1660,13 @@ module pv_wind_battery_properties (
     _past_stale <= stale;
   end
 
-  wire _is_was_p_pv_over_p_load;
+  wire _is_was_p_pv_over_p_load_plus_5;
   wire _is_was_p_pv_over_p_load_plus_20;
-  wire _is_was_p_pv_plus_p_wind_over_p_load;
+  wire _is_was_p_pv_plus_p_wind_over_p_load_minus_41;
+  wire _is_was_p_pv_plus_p_wind_over_p_load_minus_21;
+  wire _is_was_p_pv_plus_p_wind_over_p_load_plus_5;
   wire _is_was_p_pv_plus_p_wind_over_p_load_plus_20;
-  wire _is_was_p_wind_over_p_load;
+  wire _is_was_p_wind_over_p_load_plus_5;
   wire _is_was_p_wind_over_p_load_plus_20;
   wire _is_was_soc_over_200;
   wire _is_was_soc_over_220;
@@ -1589,11 +1679,13 @@ module pv_wind_battery_properties (
     .p_wind(p_wind),
     .p_load(p_load),
     .soc(soc),
-    .was_p_pv_over_p_load(_is_was_p_pv_over_p_load),
+    .was_p_pv_over_p_load_plus_5(_is_was_p_pv_over_p_load_plus_5),
     .was_p_pv_over_p_load_plus_20(_is_was_p_pv_over_p_load_plus_20),
-    .was_p_pv_plus_p_wind_over_p_load(_is_was_p_pv_plus_p_wind_over_p_load),
+    .was_p_pv_plus_p_wind_over_p_load_minus_41(_is_was_p_pv_plus_p_wind_over_p_load_minus_41),
+    .was_p_pv_plus_p_wind_over_p_load_minus_21(_is_was_p_pv_plus_p_wind_over_p_load_minus_21),
+    .was_p_pv_plus_p_wind_over_p_load_plus_5(_is_was_p_pv_plus_p_wind_over_p_load_plus_5),
     .was_p_pv_plus_p_wind_over_p_load_plus_20(_is_was_p_pv_plus_p_wind_over_p_load_plus_20),
-    .was_p_wind_over_p_load(_is_was_p_wind_over_p_load),
+    .was_p_wind_over_p_load_plus_5(_is_was_p_wind_over_p_load_plus_5),
     .was_p_wind_over_p_load_plus_20(_is_was_p_wind_over_p_load_plus_20),
     .was_soc_over_200(_is_was_soc_over_200),
     .was_soc_over_220(_is_was_soc_over_220),
@@ -1685,11 +1777,13 @@ module pv_wind_battery_properties (
     .state_after(state),
     .tripped_after(tripped),
     .stale_after(stale),
-    .was_p_pv_over_p_load(_is_was_p_pv_over_p_load),
+    .was_p_pv_over_p_load_plus_5(_is_was_p_pv_over_p_load_plus_5),
     .was_p_pv_over_p_load_plus_20(_is_was_p_pv_over_p_load_plus_20),
-    .was_p_pv_plus_p_wind_over_p_load(_is_was_p_pv_plus_p_wind_over_p_load),
+    .was_p_pv_plus_p_wind_over_p_load_minus_41(_is_was_p_pv_plus_p_wind_over_p_load_minus_41),
+    .was_p_pv_plus_p_wind_over_p_load_minus_21(_is_was_p_pv_plus_p_wind_over_p_load_minus_21),
+    .was_p_pv_plus_p_wind_over_p_load_plus_5(_is_was_p_pv_plus_p_wind_over_p_load_plus_5),
     .was_p_pv_plus_p_wind_over_p_load_plus_20(_is_was_p_pv_plus_p_wind_over_p_load_plus_20),
-    .was_p_wind_over_p_load(_is_was_p_wind_over_p_load),
+    .was_p_wind_over_p_load_plus_5(_is_was_p_wind_over_p_load_plus_5),
     .was_p_wind_over_p_load_plus_20(_is_was_p_wind_over_p_load_plus_20),
     .was_soc_over_200(_is_was_soc_over_200),
     .was_soc_over_220(_is_was_soc_over_220),

@@ -81,6 +81,9 @@ class Goals:
                 raise InputError("a plant without a grid takes no any_outages", key="any_outages")
         if plant.generator is None:
             checks.unused(self, "a plant without a generator", "start_tries")
+        elif (self.start_tries or MOST_TRIES) < plant.generator.start_tries:
+            cause = f"the plant's engine needs {plant.generator.start_tries} cranks, so start_tries cannot be fewer"
+            raise InputError(cause, key="start_tries")
 
     def first_failure(self, run: LoopResult) -> Failure | None:
         """The first goal that a run under `limits()` misses, on the stepper or on HDL, before any chatter."""

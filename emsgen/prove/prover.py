@@ -144,7 +144,8 @@ def _assumptions(machine: Machine, results: Sequence[Checked]) -> tuple[Assumpti
     if any(stated.kind in ("settles", "no_chatter") for stated in spec.properties):
         found.append(
             "`settles` and `no_chatter` take the inputs to be independent of the switches. "
-            "If a switch changes what a sensor reads, the site can hunt although they are proved."
+            "If a switch changes what a sensor reads, the site can hunt although they are proved; "
+            "`emsgen sim` and `emsgen check` decide `settles` with the plant in the loop."
         )
     if spec.settings:
         found.append("Each setting lies within its range. It may have any value there, and change at any moment.")

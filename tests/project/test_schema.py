@@ -47,7 +47,8 @@ ems = Controller("engine", tick=100 * ms, dead_time=500 * ms, ordered=True)
 speed = ems.input("speed", max=3000 * rpm, step=10 * rpm, measures="generator_speed")
 link = ems.input("link", max=40 * V, step=0.1 * V, measures="link_voltage")
 hurry = ems.flag("hurry")
-pre, main, run, starter = ems.switches(pre="precharge", main="battery", run="generator_run", starter="generator_starter")
+pre, main = ems.switches(pre="precharge", main="battery")
+run, starter = ems.switches(run="generator_run", starter="generator_starter")
 charging, cranking = ems.state("charging", [pre]), ems.state("cranking", [main, run, starter])
 turning, running = ems.state("turning", [main, run, starter]), ems.state("running", [main, run])
 stopping, bleeding = ems.state("stopping", []), ems.state("bleeding", [])
@@ -117,7 +118,7 @@ TIERED = ON_GRID | {"tariff.tiers": [{"price": 0.1, "up_to_kwh": 1}, {"price": 0
 NIGHTLY = BUYING | {"tariff.periods": [{"start": "20:00", "end": "03:00", "price": 0.5}]}
 TIERED_NIGHTLY = BUYING | {"tariff.periods": [{"end": "03:00", "tiers": TIERED["tariff.tiers"]}]}
 SPOT = ON_GRID | {"tariff": {"file": "prices.csv", "column": "a", "unit": "kWh"}}
-STARTING = {"goals.start_up_s": 0, "goals.hours": 1, "plant.grid.outages": [{"start_h": 0, "hours": 0.01}]} | ON_GRID
+REFILLED = NO_FILE | {"envelope.irradiance_w_m2": 0, "envelope.wind_m_s": 0, "plant.grid.charge_w": 200}
 
 
 def event(**keys):
@@ -151,12 +152,7 @@ BOUNDS |= {"max_discharge_a": 1, "max_grid_kwh_per_day": 0.01}
 POWER = {"column": "b", "unit": "kW", "counter": True, "scale": 0.5}
 CHANGES = [
     *rows("sim check", {}, "controller", spec="other.py", parameters={"low": "40 %"}),
-    *rows(
-        "sim check",
-        {"plant.battery.capacity_ah": 40, "envelope.irradiance_w_m2.min": 500},
-        "controller",
-        settings={"band": "35 %"},
-    ),
+    *rows("sim check", REFILLED, "controller", settings={"band": "35 %"}),
     *reading("weather", {}, "weather2.csv"),
     *rows("sim", {}, "weather", latitude=45, longitude=5, wind_height_m=2),
     *rows("sim", {}, "weather", temp_air_c=40, wind_speed_m_s=9, columns={"ghi": "Spare (W/m2)"}),
@@ -207,7 +203,7 @@ CHANGES = [
     *(
         row
         for part in PARTS
-        for row in rows("money", PRICED, f"plant.{part}", price=9, upkeep_per_year=9, life_years=3)
+        for row in rows("money", PRICED, f"plant.{part}", price=9, upkeep_per_year=9, life_years=0.5)
     ),
     *rows("money", PRICED, "plant.battery", life_cycles=50),
     *rows("money", PRICED, "plant.generator", fuel_price=2, upkeep_per_hour=1, life_hours=100),
@@ -230,19 +226,8 @@ CHANGES = [
     *rows("money", SPOT, "tariff", zone="+01:00", stamp="end", date_order="mdy", decimal_mark=",", encoding="utf-16"),
     *rows("money", SPOT | {"tariff.file": "all.xlsx", "tariff.sheet": "prices.csv"}, "tariff", sheet="prices2.csv"),
     *rows("sim check", {"wiring.switches": {"extra": "load"}}, "wiring", adds_w={"extra": 200}),
-    *rows("sim", ON_GRID | {"plant.grid.outages": STARTING["plant.grid.outages"]}, "limits", start_up_s=60),
-    *rows(
-        "check",
-        STARTING
-        | {
-            "wiring.inputs": {"soc": 50},
-            "plant.battery.max_discharge_w": None,
-            "goals.ride_through_s": 0.3,
-            "plant.grid.outages": None,
-        },
-        "goals",
-        start_up_s=60,
-    ),
+    *rows("sim", ON_GRID | {"plant.grid.outages": [{"start_h": 0, "hours": 0.01}]}, "limits", start_up_s=60),
+    *rows("check", TIERS | {"wiring.inputs": {"soc": 50}, "goals.hours": 1}, "goals", start_up_s=60),
     *rows("check", ON_GRID, "goals", any_outages=True),
     *rows("check", ENGINE | {"plant.grid": None}, "goals", start_tries=2),
     *rows(
@@ -333,6 +318,7 @@ def simulated(target):
 def checked(target):
     result = api.check(target, only="weather")
     proof = figures(result.weather, "first_failure_hour", "lowest_soc_pct", "highest_soc_pct", "soc_band")
+    proof.append(result.weather.longest_interruption_s)
     return [result.verdict, *proof, result.envelope.budgets if result.fit and result.fit.inside else None]
 
 
