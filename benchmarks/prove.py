@@ -78,7 +78,8 @@ def beside_release(folder):
     subprocess.run([sys.executable, "-m", "compileall", "-q", old / "emsgen"], check=True)
     release = ("env", f"PYTHONPATH={old}", sys.executable, "-m", "emsgen")
     slow = variant(folder, "emsgen.controllers.pv_wind_battery", "dwell=2 * hours, settle_within=2 * hours + 1 * s")
-    cases = [(name, name, 300) for name in SHIPPED] + [("pv_wind_battery, dwell 2 h", slow, 300)]
+    cases = [(name, name, 300) for name in SHIPPED if name != "backup_site"]
+    cases += [("pv_wind_battery, dwell 2 h", slow, 300)]
     cases += [(f"{n} states", variant(folder, "family", f"{n}, 16"), 300) for n in (50, 200)]
     cases += [(f"{n} properties", variant(folder, "family", n, function="many_properties"), 90) for n in (100, 1000)]
     cases += [("a sum of 32 switches", variant(folder, "family", 32, function="many_switches"), 10)]
@@ -93,7 +94,17 @@ def beside_release(folder):
     table(f"`emsgen prove` beside {RELEASE}", ["spec", "verdict", "s", "MB", "release", "s", "MB"], rows)
 
 
+def machines(folder):
+    cases = [("backup_site", "backup_site")]
+    cases += [(f"{n} machines", variant(folder, "family", n, function="many_machines")) for n in (3, 12)]
+    cases += [("12 machines, waits of a week", variant(folder, "family", "12, 7 * days", function="many_machines"))]
+    cases += [("8 delays in a row", variant(folder, "family", 8, function="many_delays"))]
+    rows = [[label, *proved(target, repeat=3)[0]] for label, target in cases]
+    table("Several machines, counters and settings", ["spec", "verdict", "properties", "s", "MB"], rows)
+
+
 def main(folder):
+    machines(folder)
     beside_release(folder)
     safety = variant(folder, "emsgen.controllers.pv_wind_battery", then="ems._properties.clear()")
     rows = [

@@ -54,7 +54,7 @@ def published():
     for number, (load, papers_time) in enumerate(CASES, 1):
         row = [number, papers_time]
         for rules in ("published", "strict"):
-            run, result = size(*flags(load, rules), repeat=3)
+            run, result = size(*flags(load, rules), "--catalog", "published", repeat=3)
             row += [money(result["lcc"]), result["certificate"]["verdict"], run.seconds]
         rows.append(row)
     header = ["case", "the paper's time", "published: LCC", "certificate", "s", "strict: LCC", "certificate", "s"]
@@ -84,7 +84,7 @@ def z3_optimum(problem):
 
 
 def optimize():
-    catalog, rows = read_catalog(), []
+    catalog, rows = read_catalog("published"), []
     for rules, numbers in (("published", range(7)), ("strict", (0, 2, 6))):
         for number in numbers:
             problem, _ = pose(catalog, Needs(*CASES[number][0], 3.8, 127), rules, None, None)
