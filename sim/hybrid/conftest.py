@@ -19,7 +19,7 @@ WORDS = {
 }
 OPEN, GRID = "000000", "110100"
 SPACING_MS, COVER_MS, DWELL_MS, SETTLE_MS, STALE_MS = 20, 150, 2000, 3000, 3000
-BAND_W, BAND_SOC = 20, 20  # SOC is in tenths of a percent
+MARGIN_W, BAND_W, BAND_SOC = 5, 20, 20  # SOC is in tenths of a percent
 
 
 def row(x, y, z, a, b):
@@ -49,7 +49,12 @@ def between(old, new):
 
 def covers(digits, p_pv, p_wind, p_load, soc):
     s1, s2, s3, s4 = map(int, digits[:4])
-    return s1 * p_pv + s2 * p_wind > p_load or (s3 and soc > 200) or s4
+    return s1 * p_pv + s2 * p_wind > p_load + MARGIN_W or (s3 and soc > 200) or s4
+
+
+def fallback(p_pv, p_wind, p_load, soc):
+    """The battery, unless it is empty, or is full and might be charged unseen."""
+    return "st6" if soc <= 200 or (soc > 800 and p_pv + p_wind >= p_load - BAND_W) else "st8"
 
 
 def settled_words(p_pv, p_wind, p_load, soc):
@@ -58,10 +63,13 @@ def settled_words(p_pv, p_wind, p_load, soc):
     def either(value, false_up_to, true_above):
         return {value > false_up_to, value > true_above}
 
-    powers = (either(power, p_load, p_load + BAND_W) for power in (p_pv, p_wind, p_pv + p_wind))
-    rows = itertools.product(*powers, either(soc, 200, 200 + BAND_SOC), either(soc, 800 - BAND_SOC, 800))
+    powers = (either(power, p_load + MARGIN_W, p_load + BAND_W) for power in (p_pv, p_wind, p_pv + p_wind))
+    usable = either(soc, 200, 200 + BAND_SOC)
+    if soc > 800 - BAND_SOC and p_pv + p_wind >= p_load - 2 * BAND_W:
+        usable = {False, fallback(p_pv, p_wind, p_load, soc) == "st8"}
+    rows = itertools.product(*powers, usable, either(soc, 800 - BAND_SOC, 800))
     words = {WORDS[row(*conditions)] for conditions in rows}
-    return {w for w in words if w[2] == "0"} if soc > 800 and p_pv + p_wind > p_load else words
+    return {w for w in words if w[2] == "0"} if soc > 800 and p_pv + p_wind >= p_load - BAND_W else words
 
 
 def stretches(trace, changes):
@@ -109,7 +117,7 @@ def monitor(trace, changes):
         if state(after) != state(ports) and not halted:
             rushed = sample and not covers(WORDS[state(ports)], **sample)
             if rushed:
-                require("fallback", state(after) == ("st8" if sample["soc"] > 200 else "st6") or ports["stale"])
+                require("fallback", state(after) == fallback(**sample) or ports["stale"])
             elif not ports["stale"]:
                 require("dwell", ms["word"] >= DWELL_MS)
         if new != old or state(after) != state(ports):

@@ -52,7 +52,7 @@ def restless(seed, count):
     """Powers and SOC on and about every threshold, held for times on and about every limit."""
     draw, steps = random.Random(seed), []
     for _ in range(count):
-        powers = (draw.choice((0, 0, 100, 250, 251, 260, 271, 500, 501, 520, 521, 900)) for _ in range(2))
+        powers = (draw.choice((0, 0, 100, 230, 240, 250, 253, 260, 271, 505, 506, 520, 521, 900)) for _ in range(2))
         inputs = at(*powers, draw.choice((100, 200, 201, 220, 221, 500, 780, 781, 800, 801, 900)))
         inputs |= {"sample": draw.random() > 0.12, "trip": 0, "rst": 0, "clear": 0}
         steps.append((draw.choice((1, 5, 19, 21, 45, 70, 150, 201, 230, 900, 2050, 3300, 3300)), inputs))
@@ -145,20 +145,20 @@ def test_the_regression_covers_every_change_of_state_and_every_changeover_is_a_s
     assert changeovers == set(lengths)
 
 
-def test_hysteresis_is_20_w_and_2_percent_on_one_side(watched, paper):
+def test_hysteresis_is_from_5_to_20_w_and_2_percent_on_one_side(watched, paper):
     walk = [
         (at(500, 0, 500), "st8"),
         (at(260, 260, 500), "st8"),
         (at(260, 261, 500), "st7"),
-        (at(250, 251, 500), "st7"),
+        (at(250, 256, 500), "st7"),
         (at(520, 100, 500), "st7"),
         (at(521, 100, 500), "st3"),
-        (at(501, 100, 500), "st3"),
-        (at(500, 100, 500), "st7"),
+        (at(506, 100, 500), "st3"),
+        (at(505, 100, 500), "st7"),
         (at(100, 520, 500), "st7"),
         (at(100, 521, 500), "st4"),
-        (at(100, 501, 500), "st4"),
-        (at(100, 500, 500), "st7"),
+        (at(100, 506, 500), "st4"),
+        (at(100, 505, 500), "st7"),
         (at(400, 400, 800), "st7"),
         (at(400, 400, 801), "st5"),
         (at(400, 400, 781), "st5"),

@@ -135,13 +135,13 @@ class TestParts:
             return run_cases(machine, cases, **settings)
 
         monkeypatch.setattr(closed_loop, "run_cases", counted)
-        monkeypatch.setattr(closed_loop, "_cores", lambda: 3)
+        monkeypatch.setattr(closed_loop, "cores", lambda: 3)
         monkeypatch.setattr(parts, "WORTH_A_PART", 1000)
         return counts
 
     def test_parts_give_the_result_of_one_run(self, hybrid, site, runs, monkeypatch):
         split = simulate(hybrid, *site(40))
-        monkeypatch.setattr(closed_loop, "_cores", lambda: 1)
+        monkeypatch.setattr(closed_loop, "cores", lambda: 1)
         whole = simulate(hybrid, *site(40))
         assert runs == [3, 1]
         assert (split, split.loop.events) == (whole, whole.loop.events)

@@ -52,7 +52,7 @@ def test_amaranths_own_back_end_gives_an_equal_module(prove, hybrid, tmp_path):
     [
         ("wire want_s4 = in_st6;", "wire want_s4 = in_st6 | in_st2;"),
         ("(soc[3] & (|soc[2:0]))", "soc[3]"),
-        ("(|p_pv_minus_p_load[15:0]);", "(|p_pv_minus_p_load[15:0]) & ({p_pv, p_load} != 32'hBEEF1234);"),
+        ("plus_5 = ~p_pv_minus_p_load[16]", "plus_5 = ({p_pv, p_load} != 32'hBEEF1234) & ~p_pv_minus_p_load[16]"),
         ("dead_timer == 5'd19", "dead_timer == 5'd18"),
         ("sample_timer == 12'd3000", "sample_timer == 12'd3001"),
         ("state_timer == 11'd1999", "state_timer == 11'd1998"),

@@ -20,7 +20,7 @@ def rows(path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [1, 5])
-def test_a_resized_house_holds_in_the_closed_loop_where_the_rules_own_design_does_not(shared_data, number):
+def test_a_resized_house_holds_in_the_closed_loop_where_the_rules_own_design_does_not(shared_data, catalog, number):
     folder = shared_data / "manaus"
     house = rows(folder / "houses.csv")[number - 1]
     sun = [float(row["min_w_m2"]) for row in rows(folder / "irradiance.csv")]
@@ -48,7 +48,8 @@ def test_a_resized_house_holds_in_the_closed_loop_where_the_rules_own_design_doe
         return Outcome("violated", "the darkest day") if fails(plant, None) else Outcome("proved")
 
     figures = (float(house[key]) for key in ("peak_w", "surge_w", "wh_per_day_stated", "autonomy_h"))
-    result = size(Needs(*figures, 4.92, 127, 23, 32), oracle=Oracle(prove, fails, Extremes(852, 23, 32, max(load_w))))
+    oracle = Oracle(prove, fails, Extremes(852, 23, 32, max(load_w)))
+    result = size(Needs(*figures, 4.92, 127, 23, 32), catalog, oracle=oracle)
     assert result.verdict == "pass"
     assert lowest_soc(result.by_rules.to_plant()) < 75 <= lowest_soc(result.plant)
     assert result.in_loop.replays < 10_000

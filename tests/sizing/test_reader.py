@@ -105,9 +105,9 @@ def test_turbines_come_with_their_curves(folder):
     assert (turbine.curve_w, turbine.hub_height_m, turbine.price) == ((-10, 0, 200, 1500), 12, Decimal("1500.10"))
 
 
-def test_a_title_may_repeat_its_unit_but_not_change_it(catalog, folder):
+def test_a_title_may_repeat_its_unit_but_not_change_it(folder):
     rewrite(folder / "panels.csv", ",voc_v,", ",voc_v (V),")
-    assert rows(read_catalog(folder)) == rows(catalog)
+    assert rows(read_catalog(folder)) == rows(read_catalog())
     rewrite(folder / "panels.csv", "mu_voc_pct_per_k", "mu_voc_pct_per_k (V/K)")
     with pytest.raises(InputError, match="no column 'mu_voc_pct_per_k'"):
         read_catalog(folder)
