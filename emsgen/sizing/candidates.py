@@ -135,7 +135,8 @@ class Candidates:
                 inverter.efficiency if roomy else inverter.to_plant(),
             )
 
-        return _first_of_each((physics(frame), frame) for frame in sorted(search.frames()))
+        every = len(search.problem.catalog.inverters)  # a dearer inverter may hold where a cheaper one does not
+        return _first_of_each((physics(frame), frame) for frame in sorted(search.frames(count=every)))
 
     def _arrays_of(self, search: DesignSearch, demand: int) -> list[Array]:
         bus_v, loss, chargers = search.demands[demand]

@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import bisect
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 from .design import Design, replacement_share
 from .exact import EXACT, ROUNDED_DOWN, as_decimal, as_fraction, ceil_div
+from .parts import InverterPart
 from .problem import Problem
 from .rulesets import Charger, Offer, PublishedRules, StrictRules, Wiring
 
@@ -79,7 +80,7 @@ class DesignSearch:
             return [self.design(frame, array) for _, array, frame in self.best(count, autonomy_h)]
 
     def best(self, count: int = 1, autonomy_h: float | None = None) -> list[tuple[Decimal, Array, Frame]]:
-        frames = self.frames(autonomy_h)
+        frames = self.frames(autonomy_h, count)
         rate = self.offers[0].price_per_w
         least = [
             self.weight * (rate * w[2] + d.chargers[0].price) for w, d in zip(self._array_w, self.demands, strict=True)
@@ -117,20 +118,34 @@ class DesignSearch:
     def _further_batteries(self, frame: Frame, watts: Decimal) -> Decimal:
         return self.with_strings(frame, self.strings_for(frame, watts)).cost - frame.cost
 
-    def frames(self, autonomy_h: float | None = None) -> list[Frame]:
+    def _inverters(self, count: int) -> Iterator[tuple[int, Decimal, tuple[Charger, ...]]]:
+        """Each inverter that can be in the `count` cheapest designs, with its bus and the controllers that suit it.
+
+        A design stays allowed when its inverter gives way to a like one that loses no more. So one is left out if
+        `count` such are cheaper.
+        """
+        catalog, rules = self.problem.catalog, self.rules
+        alike: dict[tuple[Decimal, tuple[Charger, ...]], list[InverterPart]] = {}
+        for row, inverter in sorted(enumerate(catalog.inverters), key=lambda each: each[1].price):
+            if (volts := rules.bus_v(inverter)) is None:
+                continue
+            suited = tuple(each for each in self._chargers if rules.suits(catalog.controllers[each.row], inverter))
+            kept = alike.setdefault((as_decimal(volts), suited), [])
+            if sum(other.price < inverter.price and other.efficiency >= inverter.efficiency for other in kept) < count:
+                kept.append(inverter)
+                yield row, as_decimal(volts), suited
+
+    def frames(self, autonomy_h: float | None = None, count: int = 1) -> list[Frame]:
         """The frames with their smallest banks."""
         catalog, rules = self.problem.catalog, self.rules
         hours = as_decimal((self.problem.needs.autonomy_h or 0) if autonomy_h is None else autonomy_h)
         frames = []
-        for inverter_row, inverter in enumerate(catalog.inverters):
-            volts = rules.bus_v(inverter)
-            if volts is None:
-                continue
-            bus_v, efficiency, cost = as_decimal(volts), as_decimal(inverter.efficiency), inverter.price * self.weight
+        for inverter_row, bus_v, suited in self._inverters(count):
+            inverter = catalog.inverters[inverter_row]
+            efficiency, cost = as_decimal(inverter.efficiency), inverter.price * self.weight
             classes: dict[Decimal, list[Charger]] = {}
-            for charger in self._chargers:
-                if rules.suits(catalog.controllers[charger.row], inverter):
-                    classes.setdefault(charger.efficiency, []).append(charger)
+            for charger in suited:
+                classes.setdefault(charger.efficiency, []).append(charger)
             demands: dict[Decimal, list[tuple[Decimal, int]]] = {}
             for row, (unit_v, capacity_ah, round_trip) in enumerate(self._batteries):
                 series, rest = divmod(bus_v, unit_v)

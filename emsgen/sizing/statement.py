@@ -85,7 +85,10 @@ def state(problem: Problem, design: Design | None, lcc: Fraction | None, hints: 
         )
         lines.append("; A lemma. It is checked below, and then stands in for the rules of storage.")
         lemma = define("lemma", {"floors": f"(or false{kinds})"})
-        faults.append(("the lemma is wrong", f"(and{obeyed(storage)}\n    (not (lemma.floors {_RIVAL})))"))
+        breaks = f"(and{obeyed(storage)}\n    (not (lemma.floors {_RIVAL})))"
+        lines.append(f"(define-fun lemma.breaks ((battery Int)) Bool\n  {breaks})")
+        # One battery at a time: together, their products with the bank's size would fill the solver's tableau.
+        faults += [("the lemma is wrong", f"(lemma.breaks {row})") for row in range(len(catalog.batteries))]
         storage = lemma
     rival = "a cheaper design is feasible" if design else "a design is feasible"
     faults += [(rival, f"(and{obeyed(storage, charger, array)}{cheaper})") for array in arrays]
