@@ -23,11 +23,13 @@ from .project import DEFAULT_PROJECT, Result, Target, TargetLike, load_target
 from .project.outputs import BITSTREAMS, MANIFEST, REPORT, save
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Mapping, Sequence
     from concurrent.futures import Executor
+    from datetime import datetime
 
     from . import project
     from .data import Description
+    from .project.commissioning import Site
 
 __all__ = [
     "EmsgenError",
@@ -43,13 +45,16 @@ __all__ = [
     "generate",
     "init",
     "load_target",
+    "log",
     "prove",
     "replay",
     "run",
+    "set",
     "shipped",
     "sim",
     "size",
     "test",
+    "watch",
 ]
 
 File = str | os.PathLike[str]
@@ -75,7 +80,7 @@ def run(
     from .project import hardware, pipeline
     from .report.html import render_report
 
-    loaded, hdl = load_target(target), hardware.verilog_path(verilog)
+    loaded, hdl = _on_board(target, board), hardware.verilog_path(verilog)
     _usable(out)
     result = pipeline.run(
         loaded,
@@ -100,33 +105,40 @@ def prove(
     *,
     verilog: File | None = None,
     mutate: bool = False,
+    board: File | None = None,
     time_limit_s: float | None = None,
     out: File | None = None,
 ) -> project.ProveResult:
     """Prove the controller's properties and, with `verilog`, that this file's ports behave as the controller's."""
     from .project import hardware, proving
 
-    loaded, hdl = load_target(target), hardware.verilog_path(verilog)
+    loaded, hdl = _on_board(target, board), hardware.verilog_path(verilog)
     return _saved(proving.prove(loaded, verilog=hdl, mutate=mutate, time_limit_s=time_limit_s), out, loaded)
 
 
-def generate(target: TargetLike, *, out: File | None = None) -> project.GenerateResult:
+def generate(target: TargetLike, *, board: File | None = None, out: File | None = None) -> project.GenerateResult:
     """The controller as Amaranth, Verilog and VHDL. It is not proved first."""
     from .project import generating
 
-    loaded = load_target(target)
+    loaded = _on_board(target, board)
     return _saved(generating.generate(loaded), out, loaded)
 
 
 def test(
-    target: TargetLike, *, verilog: File | None = None, vhdl: bool = False, seed: int = 0, out: File | None = None
+    target: TargetLike,
+    *,
+    verilog: File | None = None,
+    vhdl: bool = False,
+    seed: int = 0,
+    board: File | None = None,
+    out: File | None = None,
 ) -> project.TestResult:
     """The cocotb regression, on the generated Verilog, the file `verilog`, or the generated VHDL."""
     from .project import hardware, testing
 
     if vhdl and verilog is not None:
         raise InputError("give --vhdl or --verilog, not both")
-    loaded, hdl = load_target(target), hardware.verilog_path(verilog)
+    loaded, hdl = _on_board(target, board), hardware.verilog_path(verilog)
     return _saved(testing.regress(loaded, verilog=hdl, vhdl=vhdl, seed=seed), out, loaded)
 
 
@@ -151,7 +163,7 @@ def sim(
 
     if fast and (verilog is not None or waveform):
         raise InputError(f"--fast runs no HDL, so it cannot go with {'--waveform' if waveform else '--verilog'}")
-    loaded, hdl = load_target(target), hardware.verilog_path(verilog)
+    loaded, hdl = _on_board(target, board), hardware.verilog_path(verilog)
     where = setting.setting_of(loaded, weather, load, reading, hours, board)
     return _saved(simulating.simulate(where, fast=fast, verilog=hdl, waveform=waveform), out, loaded)
 
@@ -172,7 +184,7 @@ def check(
     """The sizing rules, and the proof for every weather of the envelope: for `hours`, or else for ever."""
     from .project import checking
 
-    loaded = load_target(target)
+    loaded = _on_board(target, board)
     result = checking.check(
         loaded,
         hours=hours,
@@ -247,7 +259,7 @@ def build(
     from .project import hardware, pipeline
     from .project.board import board_of, plan_build
 
-    loaded, hdl = load_target(target), hardware.verilog_path(verilog)
+    loaded, hdl = _on_board(target, board), hardware.verilog_path(verilog)
     chosen = board_of(loaded, board)
     _usable(out)
     if program and out is None:
@@ -291,6 +303,60 @@ def replay(
     return streaming.replay(setting.setting_of(loaded, weather, load, reading, hours), chosen, port, hold_s)
 
 
+def watch(
+    target: TargetLike,
+    port: str | None,
+    *,
+    board: File | None = None,
+    seconds: float = 0,
+    show: Callable[[project.WatchResult], None] | None = None,
+    state: File | None = None,
+) -> project.WatchResult:
+    """A board's inputs, states, switches and alarms: now, or after `show` has had each reading for `seconds`.
+
+    With None for the port the board is simulated, and the file `state` keeps its clock and memory between calls.
+    """
+    from .project import commissioning
+
+    return commissioning.watch(_site(target, board, port, state), seconds, show)
+
+
+def set(
+    target: TargetLike,
+    port: str | None,
+    changes: Mapping[str, object] | None = None,
+    *,
+    board: File | None = None,
+    restore: File | None = None,
+    defaults: bool = False,
+    save: File | None = None,
+    clock: str | datetime | None = None,
+    clear: bool = False,
+    state: File | None = None,
+) -> project.SetResult:
+    """List a board's settings, after any `changes` such as {"warm_up": "90 s"}. `clock` is "now" or a local time."""
+    from .project import commissioning
+
+    site, (source, copy) = _site(target, board, port, state), (None if f is None else Path(f) for f in (restore, save))
+    return commissioning.set_up(
+        site, changes or {}, restore=source, defaults=defaults, save=copy, clock=clock, clear=clear
+    )
+
+
+def log(
+    target: TargetLike,
+    port: str | None,
+    *,
+    board: File | None = None,
+    csv: File | None = None,
+    state: File | None = None,
+) -> project.LogResult:
+    """A board's last changes of state, faults, trips and settings. `csv` is a new file to write them to."""
+    from .project import commissioning
+
+    return commissioning.log(_site(target, board, port, state), None if csv is None else Path(csv))
+
+
 def data(file: File, *, kind: str | None = None, **reading: Any) -> Description:
     """How a file is read. `kind` is weather, load, pv, wind or curve; by default the content decides."""
     from .data import describe
@@ -311,7 +377,9 @@ def diagram(
     return _saved(Result(verdict="pass", summary=f"the states of {spec.name}", files=files), out)
 
 
-def init(folder: File, *, template: Literal["hybrid", "stand-alone", "minimal"] = "hybrid") -> project.InitResult:
+def init(
+    folder: File, *, template: Literal["hybrid", "stand-alone", "backup", "minimal"] = "hybrid"
+) -> project.InitResult:
     """Write a working project into `folder`. If one of its files exists, none is written."""
     from .project import starter
 
@@ -330,6 +398,20 @@ def doctor() -> project.Diagnosis:
     from .project import inventory
 
     return inventory.doctor()
+
+
+def _on_board(target: TargetLike, board: File | None) -> Target:
+    from .project.board import on_board
+
+    return on_board(load_target(target), board)
+
+
+def _site(target: TargetLike, board: File | None, port: str | None, state: File | None) -> Site:
+    from .project.board import board_of
+    from .project.commissioning import Site
+
+    loaded = _on_board(target, board)
+    return Site(loaded, board_of(loaded, board), port, None if state is None else Path(state))
 
 
 def _saved(result: _R, out: File | None, target: Target | None = None) -> _R:

@@ -19,6 +19,7 @@ class Assumption:
     text: str
     name: str | None = None
     sample_period_s: float | None = None  # the verdict holds only while samples are at most this far apart
+    inputs: tuple[str, ...] | None = None  # those that must come so often; None is all
 
     def __str__(self) -> str:
         return self.text

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import math
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -32,10 +34,32 @@ def carry_out(arguments: argparse.Namespace) -> Any:
         given["target"] = api.load_target(given["target"], wired=command != "size")
     if hasattr(arguments, "out"):
         given.setdefault("out", given["target"].default_out if "target" in given else Path("build", "size"))
-    if command == "replay":
+    if "simulate" in given:
         given["port"] = None if given.pop("simulate") else given["port"]
+    if command in ("watch", "set", "log"):
+        given["state"] = given["target"].default_out / "simulated_board.json"
+    if command == "set":
+        given["changes"] = _changes(given["changes"])
+    if command == "watch" and sys.stderr.isatty() and not arguments.json:
+        from ..report.terminal.sites import live
+
+        with live() as show:
+            given.setdefault("seconds", math.inf)
+            return api.watch(**given, show=show)
     if command in _SOLVING:
         import z3
 
         z3.set_param("ctrl_c", False)  # else Z3 takes Ctrl-C for itself, answers "unknown", and the command goes on
     return getattr(api, "shipped" if command == "list" else command)(**given)
+
+
+def _changes(words: list[str]) -> dict[str, object]:
+    changes: dict[str, object] = {}
+    for word in words:
+        name, _, value = (part.strip() for part in word.partition("="))
+        if not name or not value:
+            raise InputError(f"'{word}' is no change of a setting; write it as in warm_up=90s, without spaces")
+        if name in changes:
+            raise InputError(f"{name} is given twice")
+        changes[name] = float(value) if re.fullmatch(r"[-+]?\d+(\.\d+)?", value) else value
+    return changes

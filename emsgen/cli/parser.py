@@ -41,6 +41,11 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         joined = words and words[-1].endswith("-zone") and re.match(r"-\d", word)
         words.append(f"{words.pop()}={word}" if joined else word)
     arguments, extra = parser.parse_known_args(words or ["--help"])
+    if arguments.command == "set":  # argparse takes no more of a list once a flag has come between
+        if "=" in (arguments.clock or ""):
+            arguments.clock, extra = "now", [arguments.clock, *extra]
+        arguments.changes += [word for word in extra if not word.startswith("-")]
+        extra = [word for word in extra if word.startswith("-")]
     if extra:
         flag = extra[0].partition("=")[0]
         known = commands[arguments.command]._option_string_actions
@@ -85,12 +90,16 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
     _time_limit(sub)
     sub.add_argument("--mutate", action="store_true", help="also list changes to the spec that no property notices")
 
-    command("generate", "write Amaranth, Verilog and VHDL", "pv_wind_battery --out hdl", target="needed")
+    _as_on_board(sub)
+
+    sub = command("generate", "write Amaranth, Verilog and VHDL", "pv_wind_battery --out hdl", target="needed")
+    _as_on_board(sub)
 
     sub = command("test", "run the cocotb regression", "controller.py", "controller.py --vhdl", target="needed")
     _verilog(sub, "test this file in place of the generated Verilog")
     sub.add_argument("--vhdl", action="store_true", help="test the generated VHDL, under GHDL")
     sub.add_argument("--seed", type=whole, metavar="N", help="for the random tests (default: 0)")
+    _as_on_board(sub)
 
     sub = command(
         "sim", "run the Verilog against the plant, under cocotb",
@@ -152,12 +161,36 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
         "replay", "stream weather and load through a board's serial port, and check its answers",
         "sand_point --port /dev/ttyUSB1 --hours 48", "sand_point --simulate --hours 2", target="needed", out=False,
     )  # fmt: skip
-    where = sub.add_mutually_exclusive_group(required=True)
-    where.add_argument("--port", help="the board's serial port; its switches will move")
-    where.add_argument("--simulate", action="store_true", help="use a simulation of the board's top level")
+    _at_a_board(sub, "the board's serial port; its switches will move")
     sub.add_argument("--hold", dest="hold_s", **valued("S", "how long a sample lasts (default: until settled)", number))
-    sub.add_argument("--board", metavar="B", help="the board that the bitstream was built for")
     _series(sub)
+
+    sub = command(
+        "watch", "show a board's inputs, states, switches and alarms, live",
+        "site.toml --port /dev/ttyUSB1", "backup_site --simulate --seconds 0", target="needed", out=False,
+    )  # fmt: skip
+    _at_a_board(sub)
+    sub.add_argument("--seconds", **valued("S", "how long (default: until Ctrl-C in a terminal, else 0)", number))
+
+    sub = command(
+        "set", "list, change, save and restore a board's settings, and set its clock",
+        "site.toml --port /dev/ttyUSB1 start_soc=40% warm_up=90s --clock", "backup_site --simulate --save my.toml",
+        target="needed", out=False,
+    )  # fmt: skip
+    sub.add_argument("changes", metavar="NAME=VALUE", nargs="*", help="a setting and its new value, with its unit")
+    _at_a_board(sub)
+    sub.add_argument("--save", metavar="FILE", help="write the settings to a new file")
+    sub.add_argument("--restore", metavar="FILE", help="take the settings from such a file")
+    sub.add_argument("--defaults", action="store_true", help="go back to the project's values")
+    sub.add_argument("--clock", nargs="?", const="now", metavar="TIME", help="set it to now, or as in 2027-03-01T14:30")
+    sub.add_argument("--clear", action="store_true", help="clear a trip and the faults; switches may then close")
+
+    sub = command(
+        "log", "print a board's last changes of state, faults, trips and settings",
+        "site.toml --port /dev/ttyUSB1 --csv events.csv", "backup_site --simulate", target="needed", out=False,
+    )  # fmt: skip
+    _at_a_board(sub)
+    sub.add_argument("--csv", metavar="FILE", help="also write them to a new file")
 
     sub = command("data", "say how a weather or load file is read", "site.epw", "meter.csv --unit kWh", out=False)
     sub.add_argument("file", metavar="FILE")
@@ -166,7 +199,9 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
 
     sub = command("init", "write a working project to edit", "mine", "cabin --template stand-alone", out=False)
     sub.add_argument("folder", metavar="DIR")
-    sub.add_argument("--template", choices=["hybrid", "stand-alone", "minimal"], default="hybrid", type=_template)
+    sub.add_argument(
+        "--template", choices=["hybrid", "stand-alone", "backup", "minimal"], default="hybrid", type=_template
+    )
 
     sub = command("diagram", "draw the states", "pv_wind_battery", "controller.py --format mermaid", target="needed")
     sub.add_argument(
@@ -189,6 +224,17 @@ def _verilog(sub: argparse.ArgumentParser, text: str) -> None:
 def _time_limit(sub: argparse.ArgumentParser) -> None:
     text = "seconds for each proof, past which it is unknown (default: 300; 40 for your Verilog, 600 for emsgen's HDL)"
     sub.add_argument("--time-limit", dest="time_limit_s", **valued("S", text, positive))
+
+
+def _as_on_board(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--board", metavar="B", help="with the ports that this pin map adds (default: the project's)")
+
+
+def _at_a_board(sub: argparse.ArgumentParser, text: str = "the board's serial port") -> None:
+    where = sub.add_mutually_exclusive_group(required=True)
+    where.add_argument("--port", help=text)
+    where.add_argument("--simulate", action="store_true", help="use a simulation of the board's top level")
+    sub.add_argument("--board", metavar="B", help="the board that the bitstream was built for")
 
 
 def _board(sub: argparse.ArgumentParser) -> None:

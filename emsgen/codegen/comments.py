@@ -11,6 +11,7 @@ from ..base.wording import columns
 from ..machine import Machine
 from ..spec import Input
 from ..spec.clock import DAY, MINUTE
+from ..spec.model import meter_ports
 from ..spec.quantity import seconds_text
 
 _SYMBOLS = str.maketrans({"°": "deg", "×": "x", "−": "-", "²": "2", "µ": "u", "Ω": "ohm", "`": "'", "\\": "/"})
@@ -22,6 +23,7 @@ _MEANINGS = {
     "clk": "clock; everything happens on its rising edge",
     "rst": "synchronous reset, active high; it restores the values at power-up",
     "sample": "high when the measurements are fresh; they are latched then",
+    "sample_partial": "with sample: some source has no new reading, so the time to stale runs on",
     "trip": "opens every switch, and latches",
     "clear": "its rising edge releases a trip or fault whose cause has gone",
     "tripped": "a trip is latched",
@@ -51,9 +53,13 @@ def header(machine: Machine, mark: str, names: Mapping[str, str]) -> list[str]:
     meanings |= {fault.name: f"latched fault: {fault.cause}" for fault in spec.faults}
     meanings |= {region.port: "see the codes below" for region in spec.regions}
     meanings |= {port.name: f"set point: {_range(port)}" for port in spec.outputs}
+    for timer in spec.timers:
+        counting, cleared = meter_ports(name := timer.port.name)
+        meanings |= {counting: f"{name} counts", cleared: f"{name} has just been reset"}
     rows = [("in", names[name], "1", meanings[name]) for name in ("clk", *system.controls)]
     for port in system.inputs:
         meaning = f"setting, which must lie within {_range(port)}" if port.kind == "setting" else _range(port)
+        meaning = f"all that {port.measures} has counted: {meaning}" if port.kind == "kept" else meaning
         rows.append(("in", names[port.name], str(port.width), _CLOCK.get(port.measures, meaning)))
     rows += [("out", names[name], str(bits), meanings[name]) for name, bits in machine.interface.output_widths.items()]
     states = [

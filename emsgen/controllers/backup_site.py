@@ -165,7 +165,8 @@ ems.invariant("service is called for", lamp, when=(run_hours >= service_hours) &
 ems.closes_only_if("but not early", lamp, lately(run_hours >= service_hours))
 fresh = run_hours < 1 * minutes
 ems.invariant("running adds hours", ~fresh, when=running & ~serviced, after=1 * minutes + SOON)
-ems.responds("a service clears them", when=serviced.rises, then=fresh, within=SOON, unless=lately(ems.tripped))
+pressed = serviced.rises & (~ems.tripped).held_for(SOON)
+ems.responds("a service clears them", when=pressed, then=fresh, within=SOON, unless=lately(ems.tripped))
 ems.invariant("nothing else does", lately(serviced.rises), when=fresh.rises)
 
 for tier, level in (comfort, shed_soc), (normal, last_soc):

@@ -21,6 +21,7 @@ class Profile(NamedTuple):
     rst: float = 0.0
     move: float = 0.1
     silence: float = 0.0
+    sample_partial: float = 0.4
     wide: bool = False  # inputs leave their declared ranges
 
 

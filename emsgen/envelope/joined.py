@@ -17,6 +17,7 @@ from ..loop.physics import Links
 from ..loop.sensors import Sensors
 from ..machine import Interface, Machine, System
 from ..plant import Plant, bank_of
+from ..spec import Spec
 from .answering import with_equipment
 from .bounds import Envelope, Span
 from .cells import Cell, Splitter
@@ -46,7 +47,7 @@ class Joined:
     ) -> None:
         self.machine, self.plant, self.wiring, self.any_outages = machine, plant, wiring, goals.any_outages
         self.start_s, self.sample_period_s, self._clock_ahead_s = start_s, sample_period_s, clock_ahead_s
-        self.fixed = fixed = with_fixed_settings(machine.spec) if machine and machine.spec.settings else machine
+        self.fixed = fixed = with_fixed_settings(machine.spec) if machine and _adjustable(machine.spec) else machine
         lag = lag_of(fixed, sample_period_s) if fixed else 0
         self.system = with_assumptions(fixed, lag) if fixed else System((), (), (), ())
         interface = fixed.interface if fixed else Interface()
@@ -127,3 +128,7 @@ class Joined:
 
 def _wide(span: Span) -> bool:
     return span[1] - span[0] > 0.05 * span[1]
+
+
+def _adjustable(spec: Spec) -> bool:
+    return spec.partial or spec.inputs != spec.measurements

@@ -18,8 +18,12 @@ EARLY = "_sample_early"  # a control whose name starts like this one may take an
 
 @functools.lru_cache(maxsize=4)
 def with_fixed_settings(spec: Spec) -> Machine:
-    """Each setting can have only the value that it has, so a time is a plain threshold of its timer."""
-    inputs = (replace(p, min_code=p.default, max_code=p.default) if p in spec.settings else p for p in spec.inputs)  # type: ignore[arg-type]
+    """Each setting can have only the value that it has, so a time is a plain threshold of its timer.
+
+    Every source is taken to answer, so no sample is partial.
+    """
+    spec = replace(spec, several_sources=False, stale_inputs=())
+    inputs = (replace(p, min_code=p.default, max_code=p.default) if p.kind != "input" else p for p in spec.inputs)
     return lower(replace(spec, inputs=tuple(inputs)))
 
 

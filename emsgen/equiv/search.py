@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..base.deadline import Deadline
+from ..spec.model import PARTIAL
 from .formula import Formula, disjunction
 from .induction import Classes, Invariant
 from .product import Product, State, Stimulus
@@ -40,7 +41,7 @@ def stimuli(product: Product, count: int = 512) -> list[Stimulus]:
     """Inputs at the ends of their ranges and on both sides of each threshold, mostly with the controller running."""
     chance, system = random.Random(0), product.system
     ranges = {port.name: port.port_codes for port in system.inputs}
-    odds = {"rst": 0.02, "trip": 0.03, "clear": 0.3, "tick": 0.9, "sample": 0.85}
+    odds = {"rst": 0.02, "trip": 0.03, "clear": 0.3, "tick": 0.9, "sample": 0.85, PARTIAL: 0.3}
     found = []
     for _ in range(count):
         scale = chance.choice((0, 0, 1, 3, 6))

@@ -17,13 +17,14 @@ from .programmer import program, program_command
 from .registers import RegisterMap
 from .replayer import ReplayResult, Sample, replay
 from .result import BuildResult, CheckNetlist
-from .simulation import SimulatedBoard
+from .simulation import ClockModule, SimulatedBoard
 
 __all__ = [
     "Assignments",
     "Board",
     "BuildResult",
     "CheckNetlist",
+    "ClockModule",
     "Link",
     "RegisterMap",
     "ReplayResult",

@@ -52,6 +52,7 @@ class Assignments:
     faults: tuple[str, ...] = ()
     states: tuple[str, ...] = ()
     pins: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    settings: tuple[str, ...] = ()
 
     def updated(self, spec: Spec) -> Assignments:
         """With a place for every name of `spec`. From an empty record, that is the order of declaration."""
@@ -61,6 +62,7 @@ class Assignments:
             _places(self.faults, [fault.name for fault in spec.faults]),
             _places(self.states, [state.name for state in spec.states]),
             self.pins,
+            _places(self.settings, [port.name for port in spec.settings]),
         )
 
     def text(self) -> str:
@@ -126,17 +128,19 @@ def _checked(data: Mapping[str, Any]) -> Assignments:
     slots = tuple(InputSlot(**entry) for entry in data["inputs"])
     pins = {family: dict(sites.items()) for family, sites in data["pins"].items()}
     lists = [data["switches"], data["faults"], data["states"], [slot.name for slot in slots if slot.name]]
+    lists.append(settings := data.get("settings", []))
     for names in (*lists, *(list(sites.values()) for sites in pins.values())):
         if not isinstance(names, list) or {type(name) for name in names} - {str} or len(set(names)) < len(names):
             raise ValueError(names)
     for slot in slots:
         if type(slot.registers) is not int or slot.registers not in (1, 2) or not slot.step > 0:
             raise ValueError(slot)
-    if len(lists[0]) > LIMITS["switch"] or len(lists[1]) > LIMITS["fault"]:
+    if len(lists[0]) > LIMITS["switch"] or len(lists[1]) > LIMITS["fault"] or len(settings) > LIMITS["setting"]:
         raise ValueError(lists)
     if max(Counter(slot.registers for slot in slots).values(), default=0) > LIMITS["input"]:
         raise ValueError(slots)
-    return Assignments(slots, tuple(data["switches"]), tuple(data["faults"]), tuple(data["states"]), pins)
+    switches, faults, states = map(tuple, lists[:3])
+    return Assignments(slots, switches, faults, states, pins, tuple(settings))
 
 
 # How each family's constraints name a switch's pin.

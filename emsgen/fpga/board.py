@@ -14,11 +14,16 @@ from ..base.errors import InputError, did_you_mean
 from ..base.tomlfile import TomlFile, load_toml
 from .assignments import Assignments
 from .chips import LOGIC_V, Chip
+from .field.tables import FieldMap, FieldTables, read_field
 from .link import Link
 from .platforms import Platform, find_platform
 
 PIN_MAP_VERSION = 1
 MAX_DIVIDER = 256
+TRIP_FILTER_MS, LONGEST_TRIP_FILTER_MS = 0.01, 20
+NO_FIELD = FieldMap()
+# The roles of the pins that the FPGA reads, other than its oscillator.
+INPUT_ROLES = ("trip", "rx", "clear", "lock", "input", "pulses", "stream", "rs485_rx", "adc_dout")
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ class Programmer:
 
 @dataclass(frozen=True)
 class Board:
-    """A pin map. `pins` holds oscillator, trip, rx and tx, and may hold driver_enable, trip_led and stale_led.
+    """A pin map. `pins` holds oscillator, trip, rx and tx, and may hold the other keys of [pins].
 
     `assignments` is what earlier builds of a controller gave to its names, and a new one keeps.
     """
@@ -64,6 +69,9 @@ class Board:
     lines: Mapping[str, int | None] = field(default_factory=dict)
     pulled_up: tuple[Pin, ...] = ()  # inputs that nothing reads
     assignments: Assignments = field(default_factory=Assignments)
+    field_pins: Mapping[str, tuple[str, Pin]] = field(default_factory=dict)  # by port, with its role
+    trip_filter_ms: float = TRIP_FILTER_MS
+    field: FieldMap = NO_FIELD
 
     def error(self, cause: str, key: str | None) -> InputError:
         return InputError(cause, self.file, self.lines.get(key or ""), key)
@@ -81,9 +89,20 @@ class _SwitchOutput(_Output):
 
 
 @dataclass(frozen=True)
+class _Trip:
+    pin: str | int
+    filter_ms: float = TRIP_FILTER_MS
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.filter_ms <= LONGEST_TRIP_FILTER_MS:
+            cause = f"the trip's filter_ms lies from 0 to {LONGEST_TRIP_FILTER_MS}, not {self.filter_ms:g}"
+            raise InputError(cause, key="filter_ms")
+
+
+@dataclass(frozen=True)
 class _Pins:
     switches: tuple[str | int | _SwitchOutput, ...]
-    trip: str | int
+    trip: str | int | _Trip
     rx: str | int
     tx: str | int
     driver_enable: str | int | _Output | None = None
@@ -91,6 +110,8 @@ class _Pins:
     stale_led: str | int | _Output | None = None
     state_leds: tuple[str | int | _Output, ...] = ()
     high: tuple[str | int, ...] = ()
+    clear: str | int | None = None
+    lock: str | int | None = None
 
 
 @dataclass(frozen=True)
@@ -107,7 +128,7 @@ class _Clock:
 
 
 @dataclass(frozen=True)
-class _File:
+class _File(FieldTables):
     pins: _Pins
     platform: str | None = None
     chip: Chip | None = None
@@ -163,9 +184,9 @@ class _Reader:
         else:
             raise self._loaded.error("[clock] needs both the oscillator's pin and its mhz", "clock")
         pins = {"oscillator": self._pin(oscillator, "clock", "pin")}
-        for role in ("trip", "rx", "tx", "driver_enable", "trip_led", "stale_led"):
+        for role in ("trip", "rx", "tx", "driver_enable", "trip_led", "stale_led", "clear", "lock"):
             if (entry := getattr(file.pins, role)) is not None:
-                pins[role] = self._pin(entry, "pins", role)
+                pins[role] = self._pin(entry.pin if isinstance(entry, _Trip) else entry, "pins", role)
         switches, leds, high = (
             tuple(self._pin(entry, "pins", role, place) for place, entry in enumerate(getattr(file.pins, role)))
             for role in ("switches", "state_leds", "high")
@@ -173,6 +194,12 @@ class _Reader:
         for place, pin in enumerate(switches):
             if pin.switch is not None and pin.switch in [earlier.switch for earlier in switches[:place]]:
                 raise self._loaded.error(f"the switch '{pin.switch}' is given two pins", "pins", "switches", place)
+        field_pins: dict[str, tuple[str, Pin]] = {}
+
+        def take_pin(port: str, role: str, pin: str | int, *key: str) -> None:
+            field_pins[port] = role, self._pin(pin, *key, role=role, called=port)
+
+        field_map = read_field(self._loaded, take_pin)
         keys = {
             "switches": "pins.switches",
             "baud": "modbus.baud",
@@ -194,30 +221,34 @@ class _Reader:
             file=self._loaded.file,
             lines=lines,
             pulled_up=tuple(Pin(site, site) for site in self._platform.pulled_up if site not in self._used),
+            field_pins=field_pins,
+            trip_filter_ms=getattr(file.pins.trip, "filter_ms", TRIP_FILTER_MS),
+            field=field_map,
         )
 
-    def _pin(self, entry: str | int | _Output, *key: str | int) -> Pin:
+    def _pin(self, entry: str | int | _Output, *key: str | int, role: str = "", called: str = "") -> Pin:
         output = entry if isinstance(entry, _Output) else _Output(entry)
         name, known, chip = str(output.pin).strip(), self._platform.pins, self._platform.chip
-        role = "the oscillator" if key[0] == "clock" else str(key[1])
+        role = role or ("the oscillator" if key[0] == "clock" else str(key[1]))
+        called = called or role
         site, inverted = known.get(name) or (name.upper().lstrip("0"), False)
         if name not in known and not chip.may_have(site):
             hint = f"; {did_you_mean(name, known)}" if known and not name.isdecimal() else ""
-            raise self._loaded.error(f"unknown pin {name!r} for {role}: {chip.package} has no such pin{hint}", *key)
+            raise self._loaded.error(f"unknown pin {name!r} for {called}: {chip.package} has no such pin{hint}", *key)
         # Only an LED takes the board's own polarity: a switch's is never a surprise.
         active_low = inverted and "led" in role if output.active_low is None else output.active_low
         volts = chip.bank_volts(site) or self._platform.volts.get(site, LOGIC_V)
         pin = Pin(name, site, active_low, getattr(entry, "switch", None), self._loaded.source(*key).line, volts)
         if why := self._unfit(pin, role):
-            raise self._loaded.error(f"pin '{name}' cannot serve for {role}: {why}; choose another pin", *key)
+            raise self._loaded.error(f"pin '{name}' cannot serve for {called}: {why}; choose another pin", *key)
         if site in self._used:
             other_role, other = self._used[site]
             alias = f" as '{other.name}'" if other.name != name else ""
             where = f" on line {other.line}" if other.line else ""
             raise self._loaded.error(
-                f"pin '{name}' is used twice: for {role}, and{alias} for {other_role}{where}", *key
+                f"pin '{name}' is used twice: for {called}, and{alias} for {other_role}{where}", *key
             )
-        self._used[site] = role, pin
+        self._used[site] = called, pin
         return pin
 
     def _unfit(self, pin: Pin, role: str) -> str | None:
@@ -229,8 +260,8 @@ class _Reader:
             return None
         if pin.volts != LOGIC_V:
             return f"it is in a {pin.volts:g} V bank, and this signal is {LOGIC_V} V"
-        if pin.site in (*chip.flash_pins, *platform.flash_pins) and role in ("switches", "trip", "driver_enable"):
+        if pin.site in (*chip.flash_pins, *platform.flash_pins) and role not in ("rx", "tx"):
             return "it leads to the flash memory, whose pins toggle while the FPGA is configured"
-        if pin.site in chip.open_drain_pins and role not in ("trip", "rx"):
+        if pin.site in chip.open_drain_pins and role not in (*INPUT_ROLES, "rtc_sda"):
             return "it is open-drain, so it cannot drive high"
         return None

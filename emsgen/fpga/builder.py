@@ -18,7 +18,8 @@ from .assignments import write_assignments
 from .board import MAX_DIVIDER, Board, load_board
 from .chips import ECP5, GOWIN, ICE40
 from .core import Core, core_of
-from .layout import Layout, lay_out_again
+from .drawing import wiring_drawing
+from .layout import Layout, fitted, lay_out_again
 from .pages import register_page, wiring_page
 from .result import BuildResult, CheckNetlist, NetlistVerdict
 from .safety import refuse_unsafe
@@ -61,14 +62,16 @@ def build(
     A spec that is unsafe on a board raises `UnsafeError`; `ideal_switches` lets one without a tick through. So does
     a change of the pins or registers that the last build in `out` used, unless `reassign` is set.
     """
-    machine = machine_of(controller)
-    spec, out = machine.spec, Path(out)
-    remove_bitstreams(out, spec.name)
+    machine, out = machine_of(controller), Path(out)
+    remove_bitstreams(out, machine.name)
+    board = load_board(board)
+    machine = fitted(machine, board)
+    spec = machine.spec
     refuse_unsafe(spec, ideal_switches)
-    layout, moved = lay_out_again(spec, load_board(board), [out], reassign)
+    layout, moved = lay_out_again(spec, board, [out], reassign)
     board, family = layout.board, layout.board.chip.family
-    registers, period_s = layout.registers, sampling.sample_period_s(layout.registers, board.link)
-    too_slow = sampling.shortfall(sampling.needs(registers), period_s)
+    registers, period_s = layout.registers, sampling.sample_period_s(layout)
+    too_slow = sampling.shortfall(sampling.needs(layout), layout)
     core = core_of(machine, verilog)
     tools = toolchain.tool_versions(family)
 
@@ -89,8 +92,9 @@ def build(
         ".netlist.json": made.netlist.text,
         ".nextpnr.log": made.routed.log,
         ".registers.json": json.dumps(registers.to_json(), indent=1, ensure_ascii=False) + "\n",
-        ".registers.md": register_page(spec, board.link, board.assignments),
+        ".registers.md": register_page(spec, board.link, board.assignments, layout.plan.sources),
         ".wiring.md": wiring_page(spec, board),
+        ".wiring.svg": wiring_drawing(layout),
     }
     hashed = {"controller": core.verilog, "top": made.top, "constraints": pins, "netlist": made.netlist.text}
     hashes = {name: sha256(text) for name, text in hashed.items()}
@@ -101,7 +105,7 @@ def build(
     paths = write_files(out, {spec.name + ending: content for ending, content in files.items()})
     verdict, reason = ("fail", too_slow) if too_slow else _judge(made)
     unchecked = ["the netlist was not checked against the machine"]
-    warnings = [*moved, *core.warnings, *(made.check.warnings if made.check else unchecked)]
+    warnings = [*moved, *layout.plan.warnings, *core.warnings, *(made.check.warnings if made.check else unchecked)]
     if not spec.timed:
         warnings.append(
             f"{spec.name} has no tick, so it must drive no real contacts; the top level holds its switches open until "

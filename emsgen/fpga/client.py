@@ -11,7 +11,7 @@ from typing import Any
 
 from ..base.errors import InputError
 from .link import Link
-from .registers import MAX_READ
+from .registers import MAP_VERSION, MAX_READ, REPORTS, RegisterMap
 
 READ_ATTEMPTS = 3
 _CAUSES = {
@@ -31,7 +31,18 @@ class Client:
         self._modbus, self._link = modbus, link
         self.lost = 0  # requests without an answer
 
+    def greet(self, registers: RegisterMap) -> None:
+        """Make sure that the board has this map, as any other's registers would mean something else."""
+        words = self.read(0, REPORTS["map_id"].end)
+        if REPORTS["map_version"].decode(words) != MAP_VERSION:
+            raise WrongAnswer(f"the device is no emsgen board with register map version {MAP_VERSION}")
+        if REPORTS["map_id"].decode(words) != registers.map_id:
+            name = registers.spec.name
+            raise WrongAnswer(f"the board holds a controller with other inputs, states or switches than {name}")
+
     def read(self, address: int, count: int) -> list[int]:
+        if not count:
+            return []
         if count > MAX_READ:
             return self.read(address, MAX_READ) + self.read(address + MAX_READ, count - MAX_READ)
         for _ in range(READ_ATTEMPTS):

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..base.errors import InputError, UnsafeError, did_you_mean
+from ..machine import Machine, lower
 from ..spec import Spec
 from .assignments import Assignments, read_assignments
-from .board import Board, Pin
+from .board import INPUT_ROLES, Board, Pin
+from .field.plan import FieldPlan
 from .registers import RegisterMap
-
-INPUT_ROLES = ("oscillator", "trip", "rx", "pulled_up")
 
 
 @dataclass(frozen=True)
@@ -26,20 +26,21 @@ class Wire:
 
     @property
     def is_input(self) -> bool:
-        return self.role in INPUT_ROLES
+        return self.role in (*INPUT_ROLES, "oscillator", "pulled_up")
 
     @property
     def pulled_up(self) -> bool:
-        return self.role in ("trip", "rx", "pulled_up")
+        return self.role in (*INPUT_ROLES, "pulled_up", "rtc_sda")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`board.assignments` is up to date with the spec."""
+    """`board.assignments` is up to date with the spec, and `registers.spec` is the spec as this board runs it."""
 
     board: Board
     wires: tuple[Wire, ...]
     registers: RegisterMap
+    plan: FieldPlan
 
     def with_role(self, role: str) -> list[Wire]:
         return [wire for wire in self.wires if wire.role == role]
@@ -63,7 +64,20 @@ def lay_out(spec: Spec, board: Board) -> Layout:
     wires += [Wire(f"state_led_{place}", "state_led", pin, place) for place, pin in enumerate(board.state_leds)]
     wires += [Wire(f"high_{place}", "high", pin) for place, pin in enumerate(board.high)]
     wires += [Wire(f"pulled_up_{place}", "pulled_up", pin) for place, pin in enumerate(board.pulled_up)]
-    return Layout(replace(board, assignments=places), tuple(wires), RegisterMap(spec, places))
+    wires += [Wire(port, role, pin) for port, (role, pin) in board.field_pins.items()]
+    return replace(measuring(spec, replace(board, assignments=places)), wires=tuple(wires))
+
+
+def measuring(spec: Spec, board: Board) -> Layout:
+    """The sources and the registers, without any wires. That is all that a simulation needs to know of a board."""
+    plan = FieldPlan(spec, board.field, board.oscillator_hz, board.divider)
+    return Layout(board, (), RegisterMap(plan.fitted(), board.assignments, plan.sources), plan)
+
+
+def fitted(machine: Machine, board: Board) -> Machine:
+    """The machine as this board runs it, with the ports that its sources and its memory need."""
+    spec = measuring(machine.spec, board).registers.spec
+    return machine if spec is machine.spec else lower(spec)
 
 
 def _switch_pins(spec: Spec, board: Board, places: Assignments) -> dict[str, Pin]:
@@ -106,7 +120,7 @@ def _moves(earlier: Assignments, layout: Layout) -> list[str]:
     before = {slot.name: (place, slot) for place, slot in enumerate(earlier.inputs)}
     registers = layout.registers
     for place, (slot, field) in enumerate(zip(registers.assignments.inputs, registers.slots, strict=True)):
-        if field.limits is None:
+        if field not in registers.served:
             continue
         if slot.name not in before:
             if place < len(earlier.inputs):

@@ -54,6 +54,11 @@ class Link:
         """t3.5: a pause this long ends a frame."""
         return Fraction(1750, 10**6) if self.baud > 19200 else Fraction(7 * self.character_bits, 2 * self.baud)
 
+    def character(self, byte: int) -> list[int]:
+        """The line's level in each of its bits."""
+        parity = {"none": [], "even": [byte.bit_count() % 2], "odd": [1 - byte.bit_count() % 2]}[self.parity]
+        return [0, *(byte >> place & 1 for place in range(8)), *parity, *[1] * self.stops]
+
     def write_s(self, registers: int) -> Fraction:
         """How long one function-16 write takes: the request, its reply of 8 bytes, and the pause after each."""
         characters = 9 + 2 * registers + 8

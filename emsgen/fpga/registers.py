@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from enum import IntFlag
+from enum import IntEnum, IntFlag
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -13,13 +13,16 @@ from typing import Any
 from ..base.errors import InputError, did_you_mean
 from ..base.files import sha256
 from ..spec import Controller, Spec, spec_of
+from ..spec.model import total_of
 from .assignments import Assignments
 
 MAP_VERSION = 1  # changes only when a master would have to
-MAP_REVISION = 1  # counts additions
+MAP_REVISION = 2  # counts additions
 CLEAR = 31
 FIRST_MEASUREMENT = 32
 FIRST_MACHINE, FIRST_SET_POINT = 192, 224
+FIRST_SITE, FIRST_TIMER, FIRST_SETTING, FIRST_LOG = 0x2000, 0x2010, 0x2100, 0x2800
+LOG_ENTRIES, LOG_WORDS = 256, 8
 MAX_READ, MAX_WRITE = 125, 123  # registers in one frame
 IDEAL_TICK_S = Fraction(1, 1000)
 DEFAULT_WINDOW_S = 2
@@ -34,6 +37,29 @@ class Status(IntFlag):
     MEASURED = 8
     FAST_TICK = 16
     SATURATED = 32
+
+
+class SiteStatus(IntFlag):
+    LOCKED = 1
+    HAS_MEMORY = 2
+    DEFAULTS = 4
+    UNSAVED = 8
+    MEMORY_FAILED = 16
+    CLOCK_VALID = 32
+    UNWRITTEN = 64
+
+
+class Logged(IntEnum):
+    """The high byte of what a log entry is about. The low byte is a place in the lists of the map."""
+
+    BOARD = 0  # of BOARD_EVENTS
+    MACHINE = 1
+    FAULT = 2
+    SETTING = 3
+    OVERDUE = 4
+
+
+BOARD_EVENTS = ("power", "tripped", "stale", "defaults", "memory_failed")
 
 
 @dataclass(frozen=True)
@@ -69,9 +95,9 @@ class Field:
         value = self.carried(value)
         return [value >> 16 * place & 0xFFFF for place in reversed(range(self.count))]
 
-    def decode(self, registers: Sequence[int]) -> int:
-        """Its value, from registers read from address 0."""
-        data = b"".join(word.to_bytes(2, "big") for word in registers[self.address : self.end])
+    def decode(self, registers: Sequence[int] | Mapping[int, int]) -> int:
+        """Its value, from registers by their addresses."""
+        data = b"".join(registers[address].to_bytes(2, "big") for address in range(self.address, self.end))
         return int.from_bytes(data, "big", signed=self.signed)
 
 
@@ -96,10 +122,15 @@ DIAGNOSTICS = {
     for field in (
         Field("map_revision", 16, note=f"{MAP_REVISION}"),
         Field("clear_held", 17, note="1 while `clear` counts as 1, so that another 1 does nothing"),
+        Field("ticks_high", 18, note="the bits of `ticks` above 32"),
+        Field("log_count", 19, 2, note="entries written to the log since power-up"),
+        Field("site_status", 21, note="the site's status bits"),
         Field("saturated", 23, 8, note="a bit for each input, 1 if its last reading was out of range; bit 0 is in 30"),
     )
 }
-READ_ONLY = REPORTS | DIAGNOSTICS
+OVERDUE = Field("overdue", FIRST_SITE, 8, note="a bit for each input, 1 while its source is silent; as `saturated`")
+READ_ONLY = REPORTS | DIAGNOSTICS | {OVERDUE.name: OVERDUE}
+CLOCK = Field("clock", OVERDUE.end, 4, (0, 2**64 - 1), "BCD bytes: 0, year, month, date, weekday, hour, minute, second")
 
 
 class RegisterMap:
@@ -110,9 +141,13 @@ class RegisterMap:
 
     clear = Field("clear", CLEAR, limits=(0, 1), note="a change from 0 to 1 releases a trip and the faults; reads 0")
 
-    def __init__(self, controller: Controller | Spec, earlier: Assignments | None = None) -> None:
+    def __init__(
+        self, controller: Controller | Spec, earlier: Assignments | None = None, unserved: Collection[str] = ()
+    ) -> None:
+        """`unserved` are the inputs that the board measures itself. Writes to their registers are ignored."""
         self.spec = spec_of(controller)
         self.assignments = (earlier or Assignments()).updated(self.spec)
+        self._unserved = {*unserved, *(rule.flag for rule in self.spec.stale_inputs)}
 
     @cached_property
     def slots(self) -> tuple[Field, ...]:
@@ -129,9 +164,32 @@ class RegisterMap:
         """One for each of the spec's inputs, by address."""
         return tuple(field for field in self.slots if field.limits)
 
+    @cached_property
+    def served(self) -> tuple[Field, ...]:
+        """The measurements that a master must write."""
+        return tuple(field for field in self.measurements if field.name not in self._unserved)
+
+    @cached_property
+    def settings(self) -> tuple[Field, ...]:
+        limits = {port.name: (port.min_code, port.max_code) for port in self.spec.settings}
+        places = enumerate(self.assignments.settings)
+        return tuple(Field(name, FIRST_SETTING + 2 * n, 2, limits[name]) for n, name in places if name in limits)
+
+    @cached_property
+    def timers(self) -> tuple[Field, ...]:
+        """What each has counted, where the board keeps that."""
+        ports = (total_of(timer.port) for timer in self.spec.timers)
+        return tuple(
+            Field(str(p.measures), FIRST_TIMER + 2 * n, 2, note=f"its total in steps of {p.text(1)}; 0 without [rtc]")
+            for n, p in enumerate(ports)
+        )
+
     @property
-    def writable(self) -> tuple[Field, ...]:
-        return (self.clear, *self.slots)
+    def readable(self) -> list[range]:
+        """One request reads within one of these."""
+        site, log = (CLOCK, *self.timers)[-1].end, range(FIRST_LOG, FIRST_LOG + LOG_WORDS * LOG_ENTRIES)
+        settings = [range(FIRST_SETTING, self.settings[-1].end)] if self.settings else []
+        return [range(self.size), range(FIRST_SITE, site), *settings, log]
 
     @cached_property
     def machines(self) -> tuple[Field, ...]:
@@ -148,7 +206,7 @@ class RegisterMap:
 
     @property
     def size(self) -> int:
-        return (*self.writable, *self.machines, *self.set_points)[-1].end
+        return (self.clear, *self.slots, *self.machines, *self.set_points)[-1].end
 
     @property
     def tick_s(self) -> Fraction:
@@ -168,7 +226,8 @@ class RegisterMap:
         inputs = {p.name: (p.name, p.unit, str(p.step), p.min_code, p.max_code) for p in spec.measurements}
         ports = [inputs.get(slot.name, slot.registers) for slot in places.inputs]
         more = [field.name for field in (*self.machines, *self.set_points)]
-        more += [f"{port.name} {port.text(port.default)}" for port in spec.settings]
+        more += [f"{f.name} {f.address} {f.limits} {spec.port(f.name).text(1)}" for f in self.settings]
+        more += [field.name for field in self.timers]
         named = [spec.name, str(spec.tick_s), ports, [self.states, self.switches, self.faults], *more]
         return int(sha256(repr(named))[:8], 16)
 
@@ -195,8 +254,9 @@ class RegisterMap:
             if name not in names:
                 raise InputError(f"{self.spec.name} has no input '{name}'; {did_you_mean(name, names)}")
         frames: list[tuple[int, list[int]]] = []
-        for field in self.slots:
-            if field.limits and field.name not in codes:
+        wanted = range(self.served[0].address, self.served[-1].end) if self.served else range(0)
+        for field in (field for field in self.slots if field.address in wanted):
+            if field in self.served and field.name not in codes:
                 raise InputError(f"a sample has no code for {field.name}")
             code = codes.get(field.name, 0)
             if code % 1 != 0:
@@ -207,7 +267,7 @@ class RegisterMap:
         return frames or [(CLEAR, [0])]
 
     def to_json(self) -> dict[str, Any]:
-        units = {port.name: {"unit": port.unit, "step": float(port.step)} for port in self.spec.measurements}
+        units = {port.name: {"unit": port.unit, "step": float(port.step)} for port in self.spec.inputs}
 
         def entry(field: Field) -> dict[str, Any]:
             return {"name": field.name, "address": field.address, "count": field.count, "signed": field.signed}
@@ -219,20 +279,25 @@ class RegisterMap:
             "map_id": self.map_id,
             "tick_s": float(self.tick_s),
             "window_s": float(self.window_ticks * self.tick_s),
-            "read_only": [entry(field) for field in (*READ_ONLY.values(), *self.machines)]
+            "read_only": [entry(field) for field in (*READ_ONLY.values(), *self.machines, *self.timers)]
+            + [entry(field) | units[field.name] for field in self.measurements if field not in self.served]
             + [
                 entry(f) | {"signed": p.signed, "unit": p.unit, "step": float(p.step)}
                 for f, p in zip(self.set_points, self.spec.outputs, strict=True)
             ],
             "writable": [
                 entry(field) | {"limits": list(field.limits or ())} | units.get(field.name, {})
-                for field in (self.clear, *self.measurements)
+                for field in (self.clear, *self.served)
             ],
+            "settings": [entry(f) | {"limits": list(f.limits or ())} | units[f.name] for f in self.settings],
+            "clock": entry(CLOCK),
+            "log": {"address": FIRST_LOG, "entries": LOG_ENTRIES, "count": LOG_WORDS},
             "states": self.states,
             "switches": self.switches,
             "faults": self.faults,
             "saturated_bits": [field.name if field.limits else None for field in self.slots],
             "status_bits": [str(bit.name).lower() for bit in Status],
+            "site_status_bits": [str(bit.name).lower() for bit in SiteStatus],
         }
 
 

@@ -19,7 +19,7 @@ from .assignments import Assignments
 from .client import READ_ATTEMPTS, Client, WrongAnswer, connected
 from .expectation import Expectation, Shown, Unsettled
 from .link import Link
-from .registers import DIAGNOSTICS, FIRST_MACHINE, MAP_VERSION, REPORT_SIZE, REPORTS, RegisterMap, Status
+from .registers import DIAGNOSTICS, FIRST_MACHINE, REPORT_SIZE, REPORTS, RegisterMap, Status
 
 CLOCK_TOLERANCE = 0.02
 _AGAIN = "switch the board off and on, and replay again"
@@ -120,12 +120,9 @@ class _Session:
         return float((self._expected.ticks - self._first_tick) * self._registers.tick_s)
 
     def greet(self) -> None:
+        self._client.greet(self._registers)
         before, report = time.monotonic(), self._report()
-        self._began, name = (before, time.monotonic()), self._spec.name
-        if report["map_version"] != MAP_VERSION:
-            raise WrongAnswer(f"the device is no emsgen board with register map version {MAP_VERSION}")
-        if report["map_id"] != self._registers.map_id:
-            raise WrongAnswer(f"the board holds a controller with other inputs, states or switches than {name}")
+        self._began = before, time.monotonic()
         if report["status"] & Status.FAST_TICK:
             raise _CannotTell("the board's ticks are too close together to tell what came before which")
         if report["samples"] or (self._spec.measurements and report["status"] & Status.MEASURED):
@@ -158,7 +155,9 @@ class _Session:
         if not codes:
             return
         flags = DIAGNOSTICS["saturated"]
-        words = [0] * flags.address + self._client.read(flags.address, self._registers.writable[-1].end - flags.address)
+        words = [0] * flags.address + self._client.read(
+            flags.address, (self._registers.clear, *self._registers.slots)[-1].end - flags.address
+        )
         for bit, field in enumerate(self._registers.slots):
             if field.limits:
                 sent = field.carried(codes[field.name])

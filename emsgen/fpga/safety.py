@@ -36,15 +36,8 @@ def refuse_unsafe(spec: Spec, ideal_switches: bool = False) -> None:
 
 
 def _measures(spec: Spec, region: Region) -> bool:
-    own = spec.only([region])
-    read = [
-        *(t.guard for t in own.transitions),
-        *(f.cause for f in own.faults),
-        *(r.condition for r in own.entry_rules),
-    ]
-    read += [timer.counts for timer in spec.timers if any(part.op == "timer" for c in read for part in spec.parts(c))]
-    direct = any(map(spec.reads_inputs, read)) or any(formula.terms for state in own.states for formula in state.sets)
-    return bool(spec.measurements) and (direct or len(spec.regions) == 1)
+    unwired = any(port.name not in spec.live for port in spec.measurements)
+    return unwired and (len(spec.regions) == 1 or spec.region_awaits(region))
 
 
 def _interlocks(spec: Spec) -> Iterator[tuple[str, Source]]:

@@ -1,4 +1,4 @@
-"""How often a board's link brings a sample, and how often the spec and its proofs need one."""
+"""How old a board's measurements can be, and how fresh the spec and its proofs need them."""
 
 from __future__ import annotations
 
@@ -14,59 +14,124 @@ from ..machine.view import View
 from ..spec import Condition, Spec
 from ..spec.model import Property
 from ..spec.quantity import seconds_text
+from .field.plan import Contact, Polled, Pulses
+from .layout import Layout
 from .link import Link
 from .registers import RegisterMap
 
+MASTER = "the master"
+_REMEDIES = {
+    Polled: "raise baud or lower timeout_ms, pause_ms or retries under [rs485]",
+    Contact: "shorten its filter_ms",
+    Pulses: "give the sensor more pulses, or the input a coarser step",
+}
 _DEADLINES = ("never", "invariant", "responds", "latches")
 
 
-def sample_period_s(registers: RegisterMap, link: Link) -> Fraction:
+def master_period_s(registers: RegisterMap, link: Link) -> Fraction:
     """The time to write every measurement, rounded up to a millisecond, or the master's period if that is longer."""
     line_s = sum(link.write_s(len(words)) for _, words in _frames(registers))
     return max(Fraction(math.ceil(1000 * line_s), 1000), Fraction(str(link.sample_period_s or 0)))
 
 
-def needs(registers: RegisterMap, bounds_s: Mapping[str, float] | None = None) -> tuple[Assumption, ...]:
-    """What the spec asks of the link, each with the longest sample period that will do.
+def ages_s(layout: Layout) -> dict[str, Fraction]:
+    """For each input, the longest time from a change until the controller has it. `MASTER` has the master's period.
+
+    The clock is left out: read once a second, it is late only as one that is set a little late would be.
+    """
+    plan, period_s = layout.plan, master_period_s(layout.registers, layout.board.link)
+    return plan.ages_s | dict.fromkeys((MASTER, *plan.served) if plan.has_master else (), period_s)
+
+
+def sample_period_s(layout: Layout) -> Fraction:
+    return max(ages_s(layout).values(), default=Fraction(0))
+
+
+def needs(layout: Layout, bounds_s: Mapping[str, float] | None = None) -> tuple[Assumption, ...]:
+    """What the spec asks of its inputs, each with the greatest age that will do.
 
     `bounds_s` has the time that the controller is known to need for each of some deadlines, by name.
     """
-    return tuple(_needs(registers, bounds_s or {}))
+    return tuple(_needs(layout, bounds_s or {}))
 
 
-def shortfall(assumptions: Iterable[Assumption], period_s: Fraction | float) -> str | None:
-    """Why a link with this sample period will not do, if it will not."""
-    stated = [(a.sample_period_s, a.text) for a in assumptions if a.sample_period_s is not None]
-    limit_s, text = min(stated, default=(math.inf, ""))
-    if float(period_s) <= limit_s or math.isclose(period_s, limit_s):
+def shortfall(assumptions: Iterable[Assumption], layout: Layout) -> str | None:
+    """Why this board's inputs are too slow, if they are."""
+    found = _worst(assumptions, layout)
+    return found and found[0]
+
+
+def refuse_slow_sources(layout: Layout, assumptions: Iterable[Assumption]) -> None:
+    """A source of the pin map that is too slow is a fault of that file, and has a line there."""
+    if (found := _worst(assumptions, layout)) and (name := found[1]) in layout.plan.sources:
+        polled = isinstance(layout.plan.sources[name], Polled)
+        raise layout.board.field.error(found[0], *(("rs485", "baud") if polled else ("inputs", name)))
+
+
+def _worst(assumptions: Iterable[Assumption], layout: Layout) -> tuple[str, str] | None:
+    """The tightest need that is missed, in words, and the input that misses it."""
+    ages, sources = ages_s(layout), layout.plan.sources
+    missed = [
+        (need.sample_period_s, -age_s, need.text.rstrip("."), name)
+        for need in assumptions
+        for name, age_s in ages.items()
+        if need.sample_period_s is not None and (need.inputs is None or name in need.inputs)
+        if age_s > need.sample_period_s and not math.isclose(age_s, need.sample_period_s)
+    ]
+    if not missed:
         return None
-    remedy = "change that, or speed up the link under [modbus] in the pin map" if limit_s else "change that"
-    return f"the link gives a sample each {_text(period_s)}, but {text.rstrip('.')}; {remedy}"
+    limit_s, _, text, name = min(missed)
+    if name in sources:
+        remedy = _REMEDIES.get(type(sources[name]), "take it from a quicker source")
+        slow = f"{name} ({sources[name].text()}) can be {_text(ages[name])} old"
+    else:
+        slow = f"the link gives a sample each {_text(ages[name])}"
+        remedy = "speed up the link under [modbus] in the pin map"
+    return f"{slow}, but {text}; change that" + (f", or {remedy}" if limit_s else ""), name
 
 
-def _needs(registers: RegisterMap, bounds_s: Mapping[str, float]) -> Iterator[Assumption]:
+def _needs(layout: Layout, bounds_s: Mapping[str, float]) -> Iterator[Assumption]:
+    registers, plan = layout.registers, layout.plan
     spec, tick_s = registers.spec, registers.tick_s
 
-    def need(what: str, period_s: Fraction) -> Assumption:
+    def need(what: str, period_s: Fraction, inputs: Iterable[str]) -> Assumption:
         often = f"a sample each {seconds_text(period_s)}" if period_s else "a sample without any delay"
-        return Assumption(f"{what} needs {often}", sample_period_s=float(period_s))
+        return Assumption(f"{what} needs {often}", sample_period_s=float(period_s), inputs=tuple(sorted(inputs)))
 
+    failing = {MASTER, *(source.port.name for source in plan.failing)}
     for rule in spec.assumptions:
         if _schedules_samples(spec, rule.condition):
             text = f"the assumption '{rule.name}' ({rule.source}) says in which clock cycles samples come"
             yield Assumption(text, rule.name, sample_period_s=0.0)
     if spec.stale:
         # The first of its ticks may come right after a sample.
-        ticks = max(Fraction(spec.stale.after - 1), Fraction(1, 2))
-        yield need(f"on_stale after {spec.time_text(spec.stale.after)} ({spec.stale.source})", ticks * tick_s)
+        ticks, spared = max(Fraction(spec.stale.after - 1), Fraction(1, 2)), spec.live
+        yield need(
+            f"on_stale after {spec.time_text(spec.stale.after)} ({spec.stale.source})", ticks * tick_s, failing - spared
+        )
+    for asked in spec.stale_inputs:
+        what = f"stale_of after {spec.time_text(asked.after)} ({spec.port(asked.flag).source})"
+        yield need(what, asked.after * tick_s, {asked.input} - spec.wired)
+    for each in spec.feedback:
+        # Of the time that the proofs allow the flag, the contact itself may take the dead time.
+        what = f"the feedback within {spec.time_text(each.within)} ({spec.port(each.name).source})"
+        what += f", of which the contact may take {spec.time_text(spec.dead_time)},"
+        yield need(what, (each.within - spec.dead_time) * tick_s, [each.name])
     if len(_frames(registers)) > 1:
-        yield need("a set of measurements that fills several frames", (registers.window_ticks - 1) * tick_s)
+        yield need("a set of measurements that fills several frames", (registers.window_ticks - 1) * tick_s, [MASTER])
     for claim in deadlines(spec):
         # The proof's clock starts at the sample. On site it starts at the event, up to a period earlier.
         used_s = round(bounds_s.get(claim.name, 0) / tick_s) * tick_s
         used = f", of which the controller may take {seconds_text(used_s)}," if used_s else ""
         what = f"the deadline of {spec.time_text(claim.span)} in '{claim.name}' ({claim.source}){used}"
-        yield need(what, claim.span.length * tick_s - used_s)
+        yield need(what, claim.span.length * tick_s - used_s, inputs_of(spec, claim))
+
+
+def inputs_of(spec: Spec, claim: Property) -> set[str]:
+    """Those whose change starts or ends the claim's time. Without partial samples, all of them come together."""
+    atoms = (part.value for side in (claim.when, claim.claim) for part in spec.parts(side) if part.op == "atom")
+    read = {name for atom in atoms for name, _ in atom.terms}
+    return read if spec.partial or spec.wired else {port.name for port in spec.measurements}
 
 
 def deadlines(spec: Spec) -> list[Property]:

@@ -11,8 +11,9 @@ from fractions import Fraction
 from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, Value
 from amaranth.lib.crc import catalog
 
-from .bank import Bank
+from .bank import ADDRESS_BITS, Bank
 from .link import Link
+from .logic import above
 from .registers import MAX_READ, MAX_WRITE
 from .uart import Pauses, Receiver, Transmitter
 
@@ -77,7 +78,7 @@ class Server(Elaboratable):
                     m.d.sync += self._function.eq(byte), self._reads.eq(byte.matches(3, 4))
                     m.d.sync += self._single.eq(byte == 6), self._multiple.eq(byte == 16)
                 with m.Case(2, 3):
-                    m.d.sync += self._start.eq(Cat(byte, self._start)), bank.address.eq(byte)
+                    m.d.sync += self._start.eq(Cat(byte, self._start)), bank.address.eq(Cat(byte, self._start))
                 with m.Case(4, 5):
                     m.d.sync += self._quantity.eq(Cat(byte, self._quantity)), bank.stage.eq(self._single & count[0])
                 with m.Case(6), m.If(self._multiple):
@@ -94,17 +95,18 @@ class Server(Elaboratable):
     def _judge(self, m: Module) -> Value:
         """The exception code, or 0, tested in the specification's order. It has the pause after a frame to settle."""
         registers, start, quantity = self._bank.registers, self._start, self._quantity
-        end, beyond, right_quantity, right_address, exception = Signal(9), Signal(), Signal(), Signal(), Signal(2)
+        bank, first, end = self._bank, start[:ADDRESS_BITS], Signal(ADDRESS_BITS + 1)
+        right_quantity, right_address, exception = Signal(), Signal(), Signal(2)
         some, few = quantity[:7].any() & ~quantity[7:].any(), quantity[:7]
-        counted = (few <= MAX_WRITE) & (self._byte_count == Cat(0, few))
-        whole_fields = start[:8].matches(*(field.address for field in registers.writable)) & end.matches(
-            *(field.end for field in registers.writable)
-        )
+        counted = ~above(few, MAX_WRITE) & (self._byte_count == Cat(0, few))
+        readable, writable = Signal(), Signal()
+        starts, ends = {field.address for field in bank.writable}, {field.end for field in bank.writable}
         m.d.sync += [
-            end.eq(start[:8] + Mux(self._single, 1, few)),
-            beyond.eq(start[8:].any()),
-            right_quantity.eq(self._single | (some & Mux(self._reads, few <= MAX_READ, counted))),
-            right_address.eq(~beyond & Mux(self._reads, end <= registers.size, whole_fields)),
+            end.eq(first + Mux(self._single, 1, few)),
+            readable.eq(Cat(above(first, r.start - 1) & ~above(end, r.stop) for r in registers.readable).any()),
+            writable.eq(first.matches(*starts) & end.matches(*ends)),
+            right_quantity.eq(self._single | (some & Mux(self._reads, ~above(few, MAX_READ), counted))),
+            right_address.eq(~start[ADDRESS_BITS:].any() & Mux(self._reads, readable, writable)),
         ]
         with m.If(~(self._reads | self._single | self._multiple)):
             m.d.sync += exception.eq(ILLEGAL_FUNCTION)
@@ -113,7 +115,7 @@ class Server(Elaboratable):
         with m.Elif(~right_address):
             m.d.sync += exception.eq(ILLEGAL_ADDRESS)
         with m.Else():
-            m.d.sync += exception.eq(Mux(self._bank.bad_clear, ILLEGAL_VALUE, 0))
+            m.d.sync += exception.eq(Mux(bank.forbidden, ILLEGAL_FUNCTION, Mux(bank.bad_value, ILLEGAL_VALUE, 0)))
         return exception
 
     def _answer(self, m: Module, accepted: Value, exception: Value) -> None:

@@ -63,6 +63,7 @@ def synthesise(core: Core, top: str, top_name: str, family: Family) -> Netlist:
         "setattr -mod -unset top -unset keep_hierarchy",
         "setattr -unset keep_hierarchy",
         f"setattr -mod -set keep_hierarchy 1 {core.module}",
+        f"proc {core.module}; memory {core.module}",  # block RAM is for the top level: the check reads no such cells
         f"{family.synth} -top {top_name}",
         f"write_json {NETLIST_FILE}",
     ]

@@ -11,6 +11,7 @@ from ..base.errors import InputError, Source, did_you_mean
 from ..machine.interface import InputPin, Interface, SwitchPin
 from ..plant import Plant, checks
 from ..plant.cells import WITH_A_VOLTAGE
+from ..spec.model import STALE
 from .events import Event
 from .measures import CONTACT, MEASURES, OF_BATTERY, OF_CLOCK
 from .physics import UNLIMITED_W, Links
@@ -232,7 +233,7 @@ class Harness:
     def _channel(self, pin: InputPin) -> Channel:
         if pin.setting is not None:
             return Channel(pin, None, pin.setting * pin.step)
-        feed = self.wiring.inputs.get(pin.name, pin.measures)
+        feed = self.wiring.inputs.get(pin.name, False if pin.measures == STALE else pin.measures)
         if feed is None and pin.name in (flags := [flag for flag, _ in self.interface.feedback]):
             return Channel(pin, CONTACT, flags.index(pin.name))
 

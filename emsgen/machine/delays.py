@@ -6,17 +6,19 @@ two are one register, and a proof has nothing to show about them.
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
+from fractions import Fraction
 from typing import NamedTuple
 
-from ..spec import Condition, Spec, Time
+from ..spec import Atom, Condition, Input, Spec, Time
 from ..spec.condition import Reaches
 from . import ir
 from .builder import Builder, Wait
 from .ir import Node
 
-_TICK = ir.Control("tick")
+_TICK, _SAMPLE = ir.Control("tick"), ir.Control("sample")
 
 
 def wait_of(spec: Spec, time: Time) -> Wait:
@@ -54,4 +56,18 @@ def delayed(b: Builder, spec: Spec, delay: Condition, true: Node, false: Node) -
 def reaching(b: Builder, spec: Spec, test: Reaches) -> Callable[[Node], Node]:
     """The next value of a flag that says that a run-hour timer has reached a time, from its present one."""
     reached, kept = b.waited(test.timer, wait_of(spec, test.time), live=True), ~b.restart_of(test.timer)
+    if total := spec.kept(test.timer):
+        # Until its first reset, the timer lacks what was counted before power-up. The board's total has that too.
+        untouched = b.flag(f"{test.timer}_untouched", lambda old: old & kept, init=True)
+        now = ir.Compare(_at_least(spec, total, test.time))
+        held = b.flag(f"{total.name}_reached", lambda old: ir.mux(_SAMPLE, now, old))
+        reached |= untouched & ir.mux(_SAMPLE, now, held)
     return lambda old: kept & (reached if isinstance(test.time, str) else old | reached)
+
+
+def _at_least(spec: Spec, total: Input, time: Time) -> Atom:
+    ticks = spec.ticks_per_step(total)
+    if isinstance(time, int):
+        return Atom(((total.name, 1),), math.ceil(time / ticks) - 1)
+    ratio = Fraction(spec.ticks_per_step(spec.port(time)), ticks)
+    return Atom(tuple(sorted([(total.name, ratio.denominator), (time, -ratio.numerator)])), -1)

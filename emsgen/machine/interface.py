@@ -192,7 +192,7 @@ def state_register(spec: Spec, region: Region) -> StateRegister:
 
 
 def interface_of(spec: Spec, system: System, outputs: Sequence[str]) -> Interface:
-    settings = {port.name: port.default for port in spec.settings}
+    settings = {port.name: port.default for port in spec.inputs if port.kind != "input"}
     signed = {port.name for port in spec.outputs if port.signed}
     registers, last = {register.name: register for register in system.registers}, len(spec.switches) - 1
     switches = tuple(SwitchPin(s.name, last - n, s.role, s.source) for n, s in enumerate(spec.switches))

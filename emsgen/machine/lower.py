@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 from ..spec import Controller, Region, Spec, Time, Transition, spec_of
 from ..spec.declarations import PORTS
+from ..spec.model import PARTIAL, meter_ports
 from ..spec.values import Formula
 from . import ir
 from .builder import Builder
@@ -43,7 +45,9 @@ class _Lowering:
         numbers = (*spec.counters, *spec.outputs, *(timer.port for timer in spec.timers))
         declared: tuple[Any, ...] = (*spec.conditions, *spec.switches, *spec.states, *spec.faults, *numbers)
         taken = [*PORTS, *(region.port for region in spec.regions), *(thing.name for thing in declared)]
-        self.b = b = Builder(spec.inputs, TIMED_CONTROLS if spec.timed else ("rst",), taken)
+        taken += [name for timer in spec.timers if spec.kept(timer.port.name) for name in meter_ports(timer.port.name)]
+        controls = (*TIMED_CONTROLS, *[PARTIAL] * spec.partial) if spec.timed else ("rst",)
+        self.b = b = Builder(spec.inputs, controls, taken)
         self.state = {region: ir.reg(region.port, state_register(spec, region).bits) for region in spec.regions}
         self.codes: dict[str, Node] = {}
         self.inside: dict[str, Node] = {}
@@ -107,6 +111,7 @@ class _Lowering:
             overruled=self.overruled,
             aims=self.aims,
             sampled=sensing.sampled,
+            sensed=sensing.sensed,
             remembered=sensing.remembered,
             memories=tuple(sensing.memories),
             debouncers=tuple(sensing.debouncers),
@@ -125,9 +130,24 @@ class _Lowering:
     def _goes(self, transition: Transition, ready: Node) -> tuple[Node, Node]:
         origins = ir.TRUE if transition.origins is None else ir.any_of(self.inside[name] for name in transition.origins)
         allowed = ir.TRUE if transition.urgent else self.may_enter[transition.target]
+        if self.spec.partial and self._waiting[transition.region]:
+            allowed &= self.sensing.sampled | self._before_a_whole_sample(transition, allowed)
         hint = f"{'rush' if transition.urgent else 'go'}_{_plain(transition.target)}"
         self.due[transition] = self.b.wire(hint, origins & ready & self.guards[transition] & allowed)
         return self.due[transition], self.codes[transition.target]
+
+    def _before_a_whole_sample(self, transition: Transition, allowed: Node) -> Node:
+        """A machine that waits for its measurements still answers a live input, where that alone decides."""
+        spec, guard = self.spec, transition.guard
+        read = (name for part in spec.parts(guard) if part.op == "atom" for name, _ in part.value.terms)
+        answers = any(name in spec.live and spec.port(name).kind == "input" for name in read)
+        if not answers:
+            return ir.FALSE
+        return self.sensing.known(self.sensing.plain_guards(self.wants)(guard) & allowed)
+
+    @cached_property
+    def _waiting(self) -> dict[str, bool]:
+        return {region.name: self.spec.region_awaits(region) for region in self.spec.regions}
 
     def _taken(self) -> dict[Transition, Node]:
         beaten, taken = dict(self.overruled), {}
@@ -149,6 +169,10 @@ class _Lowering:
             name, counts = timer.port.name, self.sensing.known(self.sensing.pins(timer.counts))
             restart = ir.any_of(when for when, _ in writes(name))
             b.timer(name, restart, f"the time for which {timer.counts} has held", counts, timer.port.max_code)
+            if spec.kept(name):
+                counting, cleared = map(ir.reg, meter_ports(name))
+                b.define(counting, 0, counts, f"{name} counts")
+                b.define(cleared, 0, restart, f"{name} has just been reset")
         for test, flag in self.sensing.timer_flags.items():
             b.define(flag, 0, reaching(b, spec, test)(flag), f"{test.timer} has reached {spec.time_text(test.time)}")
         for port in spec.outputs:
@@ -209,7 +233,7 @@ class _Lowering:
         return ["tripped", *(["stale"] if spec.stale else []), *(fault.name for fault in spec.faults)]
 
     def _stale_flags(self) -> dict[Region, Node]:
-        spec, b, sample = self.spec, self.b, ir.Control("sample")
+        spec, b, sample = self.spec, self.b, self.sensing.whole
         rules = {region: region.stale for region in spec.regions if region.stale}
         flags: dict[int, Node] = {}
         for ticks in sorted({rule.after for rule in rules.values()}):
@@ -242,7 +266,7 @@ class _Lowering:
             for t in spec.by_priority
             if t.region == region.name
         ]
-        waits = ~(_TICK & running & self.sensing.sampled)
+        waits = ~(_TICK & running & self.sensing.sensed)
         start = halt, self.codes[region.initial]
         on_tick = [(flag & (_TICK | halt), code) for flag, code in forced]
         holds = waits | ir.any_of(flag for flag, _ in forced)
@@ -255,7 +279,8 @@ class _Lowering:
             # A set point waits for the word, and lets go no later than the first switch moves.
             steady = self.inside[each.name] & running & ~halt & ~changing
             for formula in each.sets:
-                known = self.sensing.sampled if formula.terms else ir.TRUE
+                awaits = any(port.name not in spec.live for port, _ in formula.terms)
+                known = self.sensing.sampled if awaits else self.sensing.sensed if formula.terms else ir.TRUE
                 self.set_points[formula.output.name].append((steady & known, formula))
         return leaving
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..spec import Region, Spec
+from ..spec.model import meter_ports
 from ..spec.values import Formula
 from . import ir
 from .changeover import Conflict
@@ -19,7 +20,7 @@ from .system import System
 @dataclass(frozen=True)
 class Machine:
     """Each name in `outputs` is a port and the register that drives it: the switches, each machine's state, the
-    `flags`, and the set points."""
+    `flags`, the set points, and two for each timer that a board keeps."""
 
     spec: Spec
     system: System
@@ -31,6 +32,7 @@ class Machine:
     overruled: dict[str, Node]  # by machine: no transition counts in this cycle
     aims: dict[str, Node]  # by switch: where the sequencer is taking it
     sampled: Node  # the guards have measurements to read
+    sensed: Node  # the same for those of live inputs
     remembered: dict[str, ir.Reg]  # the register of each condition with hysteresis or debounce
     memories: tuple[ir.Reg, ...]  # the registers of hysteresis, before any debounce
     debouncers: tuple[tuple[str, Node], ...]  # each timer of a debounce or delay, and "no change is pending"
@@ -45,7 +47,9 @@ class Machine:
 
     @cached_property
     def outputs(self) -> tuple[str, ...]:
-        return (*(register.name for register in (*self.pins, *self.states)), *self.flags, *self.set_points)
+        kept = (port.measures for port in self.spec.inputs if port.kind == "kept")
+        meters = (name for timer in kept for name in meter_ports(str(timer)))
+        return (*(register.name for register in (*self.pins, *self.states)), *self.flags, *self.set_points, *meters)
 
     @cached_property
     def interface(self) -> Interface:

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 from ..spec import Atom, Condition, Spec, State
 from ..spec.condition import DELAYS, Reaches
-from ..spec.model import NamedCondition, region_of
+from ..spec.model import PARTIAL, NamedCondition, region_of
 from . import ir
 from .builder import Builder
 from .delays import delayed, wait_of
 from .ir import Node
-from .view import View, once_known, surely_true
+from .view import View, once_sampled, whole_sample
 
 
 def atom_text(comparison: Atom) -> str:
@@ -47,10 +47,14 @@ class Sensing:
         self.debouncers: list[tuple[str, Node]] = []  # timer name, and "no change is pending"
         self.timer_flags: dict[Reaches, ir.Reg] = {}  # for the lowering to define, once it knows what resets them
         self._delays: dict[Condition, Node] = {}
-        self.sampled = ir.TRUE
+        self.whole = whole_sample(spec)
+        self.sampled = self.sensed = ir.TRUE
         if spec.timed and spec.takes_samples:
             flag = ir.reg(builder.fresh("sampled"))
-            self.sampled = builder.define(flag, 0, flag | self._sample, "a sample has come since reset")
+            self.sampled = self.sensed = builder.define(flag, 0, flag | self.whole, "a sample has come since reset")
+        if spec.partial:
+            flag = ir.reg(builder.fresh("sensed"))
+            self.sensed = builder.define(flag, 0, flag | self._sample, "a sample has come, if only a partial one")
         self.arriving = self._view(lambda leaf: self._compare(leaf.value), name_wires=False)
         self.pins = self._view(self._read, name_wires=False)
         for condition in spec.conditions:
@@ -62,21 +66,17 @@ class Sensing:
 
     def surely(self, condition: Condition) -> Node:
         """`condition` on the pins. Until the first sample it must hold whatever the measurements are."""
-        view = self._view(
-            lambda leaf: ir.Compare(leaf.value) if leaf.op == "atom" else self._read(leaf), name_wires=False
-        )
-        measured = [part for part in self._spec.parts(condition) if self._spec.reads_inputs(part)]
-        unknown = {view(part) for part in measured if part.op == "atom" or self._is_filtered(part)}
-        regardless = surely_true(view(condition), unknown)
-        return (ir.TRUE if regardless is view(condition) else self.sampled | regardless) & self.pins(condition)
+        return self.known(self.pins(condition))
 
     def known(self, root: Node) -> Node:
         """The same for a node of the view `pins`."""
-        named = (name for name in self.filtered if self._spec.reads_inputs(Condition("condition", value=name)))
-        return once_known(root, {*self._latched.values(), *(self.filtered[name] for name in named)}, self.sampled)
+        measured = {node: Condition("atom", value=atom) for atom, node in self._latched.items()}
+        measured |= {node: Condition("condition", value=name) for name, node in self.filtered.items()}
+        return once_sampled(self._spec, root, measured, self.sensed, self.sampled)
 
-    def _is_filtered(self, part: Condition) -> bool:
-        return part.op == "condition" and part.value in self.filtered
+    def plain_guards(self, wants: dict[str, Node]) -> View:
+        """`guards`, without the named wires that `known` cannot see through."""
+        return self._view(lambda leaf: wants[leaf.value] if leaf.op == "switch" else self._read(leaf), name_wires=False)
 
     def as_if_in(self, state: State, wants: dict[str, Node]) -> View:
         """With that state's machine there, and the others where they are."""
@@ -139,13 +139,15 @@ class Sensing:
 
     def _filter(self, condition: NamedCondition) -> None:
         b, name, timed = self._b, condition.name, self._spec.timed
+        awaits = self._spec.partial and self._spec.awaits(Condition("condition", value=name))
         if condition.off is None:
             now = value = self.pins(condition.on)
         else:
             held = ir.reg(
                 name if timed and not condition.debounce else b.fresh(f"{name}_{'now' if timed else 'before'}")
             )
-            update = self.arriving(condition.on) | (held & ~self.arriving(condition.off))
+            counts = self.sampled | ~ir.Control(PARTIAL) if awaits else ir.TRUE
+            update = (self.arriving(condition.on) & counts) | (held & ~self.arriving(condition.off))
             update = update if timed else ir.wire(name, update)
             b.define(held, 0, ir.mux(self._sample, update, held), f"{condition.on}, until {condition.off}")
             now = value = held if timed else update
@@ -155,7 +157,8 @@ class Sensing:
             value = settled = ir.reg(name)
             timer = b.fresh(f"{name}_timer")
             measured = condition.off is not None or self._spec.reads_inputs(condition.on)
-            pending = b.wire(f"{name}_pending", (self.sampled if measured else ir.TRUE) & (value ^ now))
+            known = self.sampled if awaits else self.sensed if measured else ir.TRUE
+            pending = b.wire(f"{name}_pending", known & (value ^ now))
             lasted = b.waited(timer, wait_of(self._spec, condition.debounce))
             accept = b.wire(f"{name}_flips", ir.Control("tick") & pending & lasted)
             time = self._spec.time_text(condition.debounce)

@@ -99,7 +99,7 @@ class Stepper(SystemStepper):
         machine, ports = self.machine, iter([values[place] for place in self._ports])
         word, states = "".join("01"[next(ports)] for _ in machine.pins), tuple(next(ports) for _ in machine.states)
         flags = tuple(bool(next(ports)) for _ in machine.flags)
-        codes = (port.from_bits(bits) for port, bits in zip(machine.spec.outputs, ports, strict=True))
+        codes = (port.from_bits(bits) for port, bits in zip(machine.spec.outputs, ports, strict=False))
         return Outputs(word, states, flags, tuple(codes))
 
     def state_names(self, outputs: Outputs) -> list[str]:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 
-from ..spec import Condition
+from ..spec import Condition, Spec
 from ..spec.condition import DELAYS
+from ..spec.model import PARTIAL
 from . import ir
 from .ir import Node
 
@@ -59,7 +60,26 @@ def surely_true(root: Node, unknown: Collection[Node]) -> Node:
     return known[root][0] if root in known else root
 
 
-def once_known(root: Node, unknown: Collection[Node], sampled: Node) -> Node:
+def _once_known(root: Node, unknown: Collection[Node], sampled: Node) -> Node:
     """`root` is true. Until the first sample, it must be true whatever the values of `unknown`."""
     regardless = surely_true(root, unknown)
     return root if regardless is root else root & (sampled | regardless)
+
+
+def once_sampled(spec: Spec, root: Node, leaves: Mapping[Node, Condition], sensed: Node, sampled: Node) -> Node:
+    """`root` is true, whatever its unknown `leaves` are.
+
+    One that reads a measurement is unknown until any sample is `sensed`. If that input is not live, it is unknown until
+    a whole one is `sampled`.
+    """
+    read = {node: leaves[node] for node in ir.walk([root]) if node in leaves}
+    known = _once_known(root, {node for node, leaf in read.items() if spec.reads_inputs(leaf)}, sensed)
+    if not spec.partial:
+        return known
+    return known & _once_known(root, {node for node, leaf in read.items() if spec.awaits(leaf)}, sampled)
+
+
+def whole_sample(spec: Spec) -> Node:
+    """A sample in which every essential source has a new reading."""
+    sample = ir.Control("sample") if spec.timed else ir.TRUE
+    return sample & ~ir.Control(PARTIAL) if spec.partial else sample

@@ -20,7 +20,7 @@ from .machine import Machine
 from .numbers import register_of
 from .sensing import atom_name
 from .system import System
-from .view import View, once_known
+from .view import View, once_sampled, whole_sample
 
 
 class Clue(NamedTuple):
@@ -65,6 +65,7 @@ class Watcher:
         self.b = Builder.extending(machine.system)
         self.rst = ir.Control("rst")
         self.tick, self.sample = (ir.Control(name) if self.spec.timed else ir.TRUE for name in ("tick", "sample"))
+        self.whole = whole_sample(self.spec)
         self.trip = ir.Control("trip") if self.spec.timed else ir.FALSE
         self._definitions = {condition.name: condition.on for condition in self.spec.conditions}
         self._latched: dict[Atom, ir.Reg] = {}
@@ -88,7 +89,7 @@ class Watcher:
         assuming: bool = True,
         healthy: tuple[Feedback, ...] = (),
     ) -> Observer:
-        assumed = ir.all_of(self.arriving(rule.condition) for rule in self.spec.assumptions if assuming)
+        assumed = ir.all_of(self._assumed(rule.condition) for rule in self.spec.assumptions if assuming)
         assumed &= ir.all_of(map(self.agrees, healthy))
         system = self.b.system([bad, assumed, trigger, window, *(clue.holds for clue in clues)])
         contacts = tuple((pin.name, contact.name) for pin, contact in self.contacts.items())
@@ -96,10 +97,16 @@ class Watcher:
         overdue = tuple(self._overdue)
         return Observer(name, kind, meaning, source, system, *watched, stated, contacts, overdue, self.about, healthy)
 
+    def _assumed(self, fact: Condition) -> Node:
+        """Before the first whole sample, a partial one holds no reading of some inputs, so nothing is known of them."""
+        unread = ~self.sampled & ~self.whole if self.spec.partial and self.spec.awaits(fact) else ir.FALSE
+        return unread | self.arriving(fact)
+
     def agrees(self, feedback: Feedback) -> Node:
         """A sample of the flag shows the pin, if that has stood for long enough. An old sample may not."""
         pin, flag = ir.reg(feedback.switch), ir.Compare(Atom(((feedback.name, 1),), 0))
-        return ~(self.sample & self.apart(self.changes(pin), Span(feedback.within)) & (pin ^ flag))
+        sample = self.sample if feedback.name in self.spec.wired else self.whole
+        return ~(sample & self.apart(self.changes(pin), Span(feedback.within)) & (pin ^ flag))
 
     def _follow(self, group: int, pins: list[ir.Reg]) -> None:
         """A contact follows its pin at any clock edge, from the one at which the pin moves until a dead time later.
@@ -146,8 +153,8 @@ class Watcher:
             if part.op == "condition":
                 remembered = self.machine.remembered.get(part.value)
                 return view(self._definitions[part.value]) if remembered is None else self.after(remembered)
-            if part.op == "signal" and part.value == "clear":
-                return ir.Control("clear")
+            if part.op == "signal" and part.value in ("clear", "sample"):
+                return ir.Control(part.value)
             if part.op == "switch":
                 return (contacts or {}).get(part.value, ir.reg(part.value))
             return ir.Compare(part.value) if part.op == "atom" else self._leaf(part)
@@ -179,7 +186,7 @@ class Watcher:
                     pin ^ contact for pin, contact in self.contacts.items()
                 )
             case "signal":
-                return getattr(self, leaf.value)
+                return self.whole if leaf.value == "sample" else getattr(self, leaf.value)
             case "switch":
                 return self.contacts.get(ir.reg(leaf.value), ir.reg(leaf.value))
         return ir.reg(leaf.value)  # the pin of a switch or fault
@@ -202,16 +209,17 @@ class Watcher:
 
     @cached_property
     def sampled(self) -> Node:
-        return self.b.flag("has_sample", lambda old: old | self.sample) if self.spec.takes_samples else ir.TRUE
+        return self.b.flag("has_sample", lambda old: old | self.whole) if self.spec.takes_samples else ir.TRUE
+
+    @cached_property
+    def sensed(self) -> Node:
+        return self.b.flag("has_any_sample", lambda old: old | self.sample) if self.spec.partial else self.sampled
 
     def surely(self, root: Node) -> Node:
         """`root` is true. Until the first sample no measurement is known, so it must be true whatever they are."""
-        return once_known(root, {*self._latched.values(), *self._measured_memories}, self.sampled)
-
-    @cached_property
-    def _measured_memories(self) -> list[Node]:
-        remembered = self.machine.remembered
-        return [node for name, node in remembered.items() if self.spec.reads_inputs(Condition("condition", value=name))]
+        leaves: dict[Node, Condition] = {node: Condition("atom", value=atom) for atom, node in self._latched.items()}
+        leaves |= {node: Condition("condition", value=name) for name, node in self.machine.remembered.items()}
+        return once_sampled(self.spec, root, leaves, self.sensed, self.sampled)
 
     @cached_property
     def clear(self) -> Node:
@@ -228,7 +236,7 @@ class Watcher:
         return self.silent_for(self.spec.stale.after) if self.spec.stale else ir.FALSE
 
     def silent_for(self, ticks: int) -> Node:
-        silent = ~self.sample & self.b.ticks_since("silence", self.sample, ticks)
+        silent = ~self.whole & self.b.ticks_since("silence", self.whole, ticks)
         return self.b.flag("is_stale", lambda old: silent)
 
     @cached_property

@@ -17,6 +17,7 @@ from .target import DEFAULT_PROJECT, Target, TargetLike, load_target, shipped_pr
 
 if TYPE_CHECKING:
     from .checking import CheckResult
+    from .commissioning import LogResult, SetResult, WatchResult
     from .generating import GenerateResult
     from .hardware import BuildResult
     from .inventory import Diagnosis, Shipped
@@ -36,17 +37,20 @@ __all__ = [
     "Diagnosis",
     "GenerateResult",
     "InitResult",
+    "LogResult",
     "Project",
     "ProveResult",
     "ReplayResult",
     "Result",
     "RunResult",
+    "SetResult",
     "Shipped",
     "SimResult",
     "SizeResult",
     "Target",
     "TargetLike",
     "TestResult",
+    "WatchResult",
     "load_target",
     "save",
     "shipped_projects",
@@ -55,6 +59,7 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     checking=["CheckResult"],
+    commissioning=["LogResult", "SetResult", "WatchResult"],
     generating=["GenerateResult"],
     hardware=["BuildResult"],
     inventory=["Diagnosis", "Shipped"],

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from ..controllers import SHIPPED, shipped_path
+from .memo import fingerprint
 from .target import Target
 
 if TYPE_CHECKING:
@@ -36,13 +37,25 @@ def plan_build(
     reassign: bool = False,
 ) -> BuildPlan:
     """Raises `UnsafeError` for a spec that must not reach a board, and for pins or registers that would move."""
+    from ..fpga import sampling
     from ..fpga.layout import lay_out_again
     from ..fpga.safety import refuse_unsafe
 
     loaded, ideal_switches = _load_board(target, board), ideal_switches or states_ideal_switches(target)
     refuse_unsafe(target.spec, ideal_switches)
     layout, moved = lay_out_again(target.spec, loaded, record_folders(target, out), reassign)
+    sampling.refuse_slow_sources(layout, sampling.needs(layout))
     return BuildPlan(layout.board, ideal_switches, tuple(moved))
+
+
+def on_board(target: Target, board: BoardLike | None = None) -> Target:
+    """With the ports that the board asked for, else the project's, gives its controller. That is what gets proved."""
+    if board is None and not (target.project and target.project.board):
+        return target
+    from ..fpga.layout import measuring
+
+    spec = measuring(target.spec, _load_board(target, board)).registers.spec
+    return target if spec is target.spec else replace(target, spec=spec, key=fingerprint(spec))
 
 
 def states_ideal_switches(target: Target) -> bool:
@@ -65,11 +78,11 @@ def board_of(target: Target, board: BoardLike | None) -> fpga.Board:
 
 
 def sample_period_s(target: Target, board: BoardLike | None = None) -> float:
-    """Seconds between samples over the link of the board asked for, else the project's, else the default."""
-    from ..fpga import RegisterMap, sampling
+    """The worst age of any input on the board asked for, else the project's, else the default."""
+    from ..fpga import sampling
+    from ..fpga.layout import measuring
 
-    loaded = _load_board(target, board)
-    return float(sampling.sample_period_s(RegisterMap(target.spec, loaded.assignments), loaded.link))
+    return float(sampling.sample_period_s(measuring(target.spec, _load_board(target, board))))
 
 
 def link_period_s(target: Target, board: BoardLike | None) -> float | None:

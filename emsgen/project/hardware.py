@@ -14,7 +14,7 @@ from ..base.errors import InputError
 from ..base.scratch import scratch_folder
 from ..base.verdict import Assumption
 from ..base.wording import count
-from .board import BuildPlan, PathLike, record_folders, sample_period_s
+from .board import BuildPlan, PathLike, record_folders
 from .evidence import EVIDENCE
 from .memo import remembered, unless_given
 from .outputs import BITSTREAMS, MANIFEST
@@ -48,7 +48,7 @@ class BuildResult(Result):
         *BITSTREAMS,
         MANIFEST,
         *("*.controller.v", "*.top.v", "*.pcf", "*.lpf", "*.cst", "*.netlist.json", "*.nextpnr.log"),
-        *("*.registers.json", "*.registers.md", "*.wiring.md", *EVIDENCE),
+        *("*.registers.json", "*.registers.md", "*.wiring.md", "*.wiring.svg", *EVIDENCE),
     )
 
     @property
@@ -103,14 +103,16 @@ def link_shortfall(
     target: Target, board: fpga.Board, proof: ProveResult | None = None, assumptions: Iterable[Assumption] = ()
 ) -> str | None:
     """Why the board's link is too slow for the spec, for the deadlines in `proof` or for `assumptions`, if it is."""
-    from ..fpga import RegisterMap, sampling
+    from ..fpga import sampling
+    from ..fpga.layout import measuring
 
-    period_s = sample_period_s(target, board)
+    layout = measuring(target.spec, board)
     checked = {it.name: it for it in proof.proof.properties} if proof and proof.proof.verdict == "pass" else {}
-    claims = [claim for claim in sampling.deadlines(target.spec) if claim.name in checked]
-    bounds_s = {claim.name: _bound_s(target, claim, checked[claim.name], period_s) for claim in claims}
-    needs = sampling.needs(RegisterMap(target.spec, board.assignments), bounds_s)
-    return sampling.shortfall((*needs, *assumptions), period_s)
+    ages_s, bounds_s = sampling.ages_s(layout), {}
+    for claim in (claim for claim in sampling.deadlines(target.spec) if claim.name in checked):
+        age_s = max((ages_s.get(name, 0) for name in sampling.inputs_of(target.spec, claim)), default=0)
+        bounds_s[claim.name] = _bound_s(target, claim, checked[claim.name], float(age_s))
+    return sampling.shortfall((*sampling.needs(layout, bounds_s), *assumptions), layout)
 
 
 def _bound_s(target: Target, claim: Property, checked: Checked, period_s: float) -> float:

@@ -29,6 +29,7 @@ _SOURCES = {
     "backup": (shipped_path("backup_site"), PROJECTS / "backup_site.toml"),
     "minimal": (_FOLDER / "minimal.py", _FOLDER / "minimal.toml"),
 }
+_PIN_MAP = "board/pins.toml"  # in a folder, so that project.toml stays the only project file
 _WORKFLOW = ".github/workflows/emsgen.yml"
 _COMMON = {
     "test_controller.py": "test_controller.py.txt",
@@ -70,13 +71,18 @@ class InitResult(Result):
 def init(folder: str | os.PathLike[str], template: str = "hybrid") -> InitResult:
     if template not in TEMPLATES:
         raise InputError(f"there is no template '{template}'; {did_you_mean(template, TEMPLATES)}")
+    from ..fpga import shipped_boards
+
     folder = Path(folder)
     name, source = _name_of(folder), _install_source()
     spec, project = (path.read_text("utf-8") for path in _SOURCES[template])
     spec = re.sub(r'Controller\("\w+"', f'Controller("{name}"', spec)
     project = re.sub(r"(?m)^spec = .*", 'spec = "controller.py"', project)
     project = re.sub(r"(?m)^version = \d+", rf'\g<0>\nname = "{name}"', project)
+    board = re.search(r'(?m)^name = "(backup_site_\w+)"', project)  # a pin map that is the site's own, to edit too
+    project = project.replace(board[0], f'name = "{_PIN_MAP}"') if board else project
     files = {"controller.py": _commented(spec, _SPEC_COMMENTS), "project.toml": _commented(project, _PROJECT_COMMENTS)}
+    files |= {_PIN_MAP: shipped_boards()[board[1]].read_text("utf-8")} if board else {}
     files |= {path: (_FOLDER / source).read_text("utf-8") for path, source in _COMMON.items()}
     files[_WORKFLOW] = files[_WORKFLOW].replace('EMSGEN_SOURCE: ""', f"EMSGEN_SOURCE: {json.dumps(source)}")
     to_set = f"before you push, set EMSGEN_SOURCE in {folder / _WORKFLOW} to where pip finds emsgen: git+URL@COMMIT"
@@ -86,10 +92,11 @@ def init(folder: str | os.PathLike[str], template: str = "hybrid") -> InitResult
         for path in files:
             if os.path.lexists(folder / path):
                 raise InputError("this file exists, so nothing was written; choose another folder", folder / path)
-        try:
-            (folder / ".github/workflows").mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make this folder: {error.strerror}", folder / ".github/workflows") from None
+        for inner in dict.fromkeys((folder / path).parent for path in files):
+            try:
+                inner.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"cannot make this folder: {error.strerror}", inner) from None
         for path, text in files.items():
             write_atomically(folder / path, text.encode())
     summary = f"a {template} project is in {folder}" + ("" if source else f"; {to_set}")

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from ..base.errors import InputError
 from ..base.wording import count
 from ..spec import Spec
 from .stage import Result
@@ -31,6 +33,9 @@ def replay(setting: Setting, board: fpga.Board, port: str | None, hold_s: float 
     from .. import fpga
 
     machine = setting.target.machine
+    if board.field.inputs or board.field.rtc or machine.spec.partial:
+        cause = "replay writes every input over Modbus, but this board measures for itself; use `emsgen watch`"
+        raise InputError(cause, board.file)
     samples = [(codes, settling_s(machine.spec) if hold_s is None else hold_s) for codes in measurements(setting)]
     with contextlib.ExitStack() as stack:
         path = port or stack.enter_context(stack.enter_context(fpga.SimulatedBoard(machine, board)).serial_port())
@@ -55,7 +60,7 @@ def settling_s(spec: Spec) -> float:
     return float((ticks + spec.dead_time * len(spec.switches)) * (spec.tick_s or 0)) + _SPARE_S
 
 
-def measurements(setting: Setting) -> list[dict[str, int]]:
+def measurements(setting: Setting) -> Iterator[dict[str, int]]:
     """The input codes of the closed loop on the stepper: at each step's start, and wherever a comparison turns."""
     from ..loop import ClosedLoop, SteppedController
 
@@ -64,14 +69,13 @@ def measurements(setting: Setting) -> list[dict[str, int]]:
     loop = ClosedLoop(target.machine, inputs.plant, inputs.scenario, target.project.wiring)
     controller, run = SteppedController(target.machine), loop.run(every_step=True)
     names = [port.name for port in target.spec.inputs]
-    found, seen, cycle = [], None, 0
+    seen, cycle = None, 0
     with contextlib.suppress(StopIteration):
         hold = next(run)
         while True:
             if (now := (cycle // loop.timeline.cycles_per_step, hold.truth)) != seen:
                 codes = dict(zip(names, hold.codes, strict=True))
-                found.append({port.name: codes[port.name] for port in target.spec.measurements})
+                yield {port.name: codes[port.name] for port in target.spec.measurements}
             reply = controller.run(hold)
             seen, cycle = now, cycle + reply.cycles
             hold = run.send(reply)
-    return found

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from ..machine import Machine, Register, System, ir
+from ..spec.model import PARTIAL
 from .comparisons import related
 
 SAMPLES = "samples of "  # begins the name of such a part; no machine's name has a space
@@ -12,12 +13,14 @@ SAMPLES = "samples of "  # begins the name of such a part; no machine's name has
 
 def sample_parts(system: System) -> dict[str, list[Register]]:
     """The registers that a sample sets from the inputs alone. Those that share no input are in different parts."""
-    atoms = {}
+    atoms, wholeness = {}, {ir.Control(PARTIAL), ir.reg("sampled")} if PARTIAL in system.controls else set()
     for register in system.registers:
         after = register.next
         if not register.bits and isinstance(after, ir.Select) and after.args[0] is ir.Control("sample"):
             leaves = [
-                node for node in ir.walk(after.args[1:]) if isinstance(node, ir.Leaf) and node is not register.node
+                node
+                for node in ir.walk(after.args[1:])
+                if isinstance(node, ir.Leaf) and node not in {register.node, *wholeness}
             ]
             if leaves and all(isinstance(leaf, ir.Compare) for leaf in leaves):
                 atoms[register] = [leaf.atom for leaf in leaves if isinstance(leaf, ir.Compare)]

@@ -215,7 +215,7 @@ def _order(machine: Machine, systems: Sequence[System]) -> list[Node]:
             home[leaf] = anchor
             beside[anchor].append(leaf)
 
-    flags = {ir.reg(name) for name in machine.outputs} | {machine.sampled}
+    flags = {ir.reg(name) for name in machine.outputs} | {machine.sampled, machine.sensed}
     seen: set[Node] = set()
     ordered: set[Node] = set()
     for system in systems:
@@ -262,6 +262,7 @@ def _sections(machine: Machine) -> dict[Node, tuple[int, int]]:
     """
     regions = [region for group in machine.spec.groups for region in group]
     common = {*(flag for flag in machine.flags if flag not in machine.parts), *ir.state_read(machine.sampled)}
+    common.update(ir.state_read(machine.sensed))
     rank: dict[Node, tuple[int, int]] = {}
     for number, region in enumerate(regions):
         rank.update(

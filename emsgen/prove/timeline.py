@@ -11,11 +11,12 @@ from ..machine import Machine, Stepper, System, SystemStepper, Trace, ir
 from ..machine.interface import state_register
 from ..machine.trace import Stretch, length, stretches
 from ..spec import Transition
+from ..spec.model import PARTIAL
 from ..spec.quantity import plain
 from .results import Counterexample, Moment
 
 _MOST_MOMENTS = 60
-_EVENTS = {"rst": "reset", "trip": "trip", "clear": "clear"}
+_EVENTS = {"rst": "reset", "trip": "trip", "clear": "clear", PARTIAL: "partial sample"}
 
 
 def counterexample(

@@ -11,7 +11,7 @@ from .clock import DAY, MINUTE, MINUTES_A_DAY, Clock
 from .condition import Condition, Contact
 from .declarations import WATCHED, Declarations, identifier, one_line, yes_or_no
 from .measurement import Comparison, Input, Measurement
-from .model import Constraint, Feedback, NamedCondition, RunTimer, Spec, Switch
+from .model import PARTIAL, STALE, Constraint, Feedback, NamedCondition, RunTimer, Spec, StaleInput, Switch
 from .quantity import TIME, Quantity, as_quantity, common_dimension
 from .source import caller, mistake
 from .states import Shared, StateMachine, region_from
@@ -46,6 +46,7 @@ class Controller(StateMachine, Claims, Displayed):
         self._constraints: list[Constraint] = []
         self._timers: list[RunTimer] = []
         self._feedback: list[Feedback] = []
+        self._stale_inputs: list[StaleInput] = []
         self._properties = []
         self._assumptions = []
         self._accepted = []
@@ -209,6 +210,23 @@ class Controller(StateMachine, Claims, Displayed):
             raise mistake("stale has no meaning until on_stale(after=..., to=...) is declared")
         return self._declared.signal("stale")
 
+    def stale_of(self, measured: Measurement | Condition, *, after: Quantity, essential: bool = True) -> Condition:
+        """One input has had no reading for `after`, or none yet. It keeps its last value, which at first is zero.
+
+        Unless it is `essential`, the others go on without it, and `on_stale` does not act.
+        """
+        self._declared.needs_tick("stale_of")
+        name = measured.text if isinstance(measured, Measured) else getattr(measured, "label", None)
+        port = self._declared.numbers.get(name or "")
+        if port is None or port.kind != "input" or port.measures == STALE:
+            raise mistake(f"stale_of takes one input or flag, not {measured}")
+        self._positive(after, "after")
+        flag = self.flag(f"{name}_stale", measures=STALE)
+        if not self._stale_inputs:
+            self._declared.claim("port for partial samples", PARTIAL)
+        self._stale_inputs.append(StaleInput(flag.label, port.name, self._declared.ticks(after, "after"), essential))
+        return flag
+
     @property
     def changing_over(self) -> Condition:
         """The pins differ from the state's word or, in a property, a contact has yet to follow."""
@@ -278,6 +296,7 @@ def spec_of(controller: Controller | Spec) -> Spec:
         timers=tuple(c._timers),
         outputs=numbers("output"),
         feedback=tuple(c._feedback),
+        stale_inputs=tuple(c._stale_inputs),
     )
 
 

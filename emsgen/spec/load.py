@@ -10,7 +10,6 @@ import re
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from fractions import Fraction
 from pathlib import Path
 from types import ModuleType
 
@@ -135,7 +134,7 @@ def with_settings(spec: Spec, values: Mapping[str, object]) -> Spec:
         if name not in ports:
             raise InputError(f"the controller has no setting '{name}'; {did_you_mean(name, ports)}", key=name)
         port = ports[name]
-        step = port.step * (units.named(port.unit) if port.unit else Quantity(Fraction(1), ()))
+        step = port.step * units.of_port(port.unit)
         try:
             codes[name] = code_of(_like(step if port.unit else port.default, value), step, "it")
         except InputError as error:

@@ -33,7 +33,7 @@ class Input:
     max_code: int
     measures: str | None
     source: Source
-    kind: Literal["input", "setting", "counter", "timer", "output"] = "input"
+    kind: Literal["input", "setting", "counter", "timer", "output", "kept"] = "input"
     default: int = 0
 
     @property

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..base.errors import Source
+from ..base.errors import InputError, Source
 from ..base.notebook import Displayed
 from .condition import Condition
 from .measurement import Input
@@ -16,6 +17,20 @@ from .quantity import Quantity, seconds_text
 from .values import Action, Formula, Setting
 
 Time = int | str  # ticks, or the name of a setting
+PARTIAL = "sample_partial"
+STALE = "stale"  # what the flag of `stale_of` measures
+
+
+def total_of(timer: Input) -> Input:
+    """The port for all that a timer has counted, in steps of about a second."""
+    ticks = math.ceil(1 / timer.step)
+    most = math.ceil(timer.max_code / ticks)
+    return Input(f"{timer.name}_kept", "s", ticks * timer.step, 0, most, timer.name, timer.source, "kept")
+
+
+def meter_ports(timer: str) -> tuple[str, str]:
+    """The outputs by which a board follows a timer that it keeps: it counts now, and it has just been reset."""
+    return f"{timer}_counting", f"{timer}_cleared"
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +171,15 @@ class Feedback:
     within: int
 
 
+class StaleInput(NamedTuple):
+    """The flag `flag` says that `input` has had no reading for `after` ticks, or none yet."""
+
+    flag: str
+    input: str
+    after: int
+    essential: bool  # the samples are partial without it
+
+
 @dataclass(frozen=True, eq=False)
 class Rule:
     """A condition with its line: an assumption; or what the states of the machine `name` must meet to be entered."""
@@ -213,6 +237,10 @@ class Spec(Displayed):
     timers: tuple[RunTimer, ...] = ()
     outputs: tuple[Input, ...] = ()  # the set points; `measures` is their role
     feedback: tuple[Feedback, ...] = ()
+    stale_inputs: tuple[StaleInput, ...] = ()
+    # The rest is set by a pin map: see `on_board`.
+    wired: frozenset[str] = frozenset()  # the inputs that no link or device stands between
+    several_sources: bool = False
 
     @property
     def timed(self) -> bool:
@@ -224,7 +252,52 @@ class Spec(Displayed):
 
     @property
     def measurements(self) -> tuple[Input, ...]:
-        return tuple(port for port in self.inputs if port.kind != "setting")
+        return tuple(port for port in self.inputs if port.kind == "input")
+
+    @property
+    def partial(self) -> bool:
+        """It has the port `sample_partial`. Such a sample counts, but does not keep the controller from going stale."""
+        return self.several_sources or bool(self.stale_inputs)
+
+    @cached_property
+    def live(self) -> frozenset[str]:
+        """The inputs that count in a partial sample even before the first whole one."""
+        asked = {rule.flag for rule in self.stale_inputs} | {r.input for r in self.stale_inputs if not r.essential}
+        return self.wired | asked | {port.name for port in self.inputs if port.kind != "input"}
+
+    def awaits(self, condition: Condition) -> bool:
+        """It reads an input that is unknown until the first whole sample."""
+        atoms = (part.value for part in self.parts(condition) if part.op == "atom")
+        return any(name not in self.live for atom in atoms for name, _ in atom.terms)
+
+    def region_awaits(self, region: Region) -> bool:
+        """The machine acts on such an input."""
+        own = self.only([region])
+        read = [t.guard for t in own.transitions] + [f.cause for f in own.faults]
+        read += [rule.condition for rule in own.entry_rules]
+        timed = {part.value.timer for condition in read for part in self.parts(condition) if part.op == "timer"}
+        read += [timer.counts for timer in self.timers if timer.port.name in timed]
+        summed = (port for state in own.states for formula in state.sets for port, _ in formula.terms)
+        return any(map(self.awaits, read)) or any(port.name not in self.live for port in summed)
+
+    def kept(self, timer: str) -> Input | None:
+        """The port with all the time that a timer has counted, through power cuts, where the board keeps that."""
+        return next((port for port in self.inputs if port.kind == "kept" and port.measures == timer), None)
+
+    def on_board(self, wired: Iterable[str] = (), several_sources: bool = False, keeps_timers: bool = False) -> Spec:
+        """With the ports that a board's sources and memory need. Held low, they leave the controller as it was."""
+        inputs = [port for port in self.inputs if port.kind != "kept"]
+        added = [PARTIAL] * several_sources
+        for timer in (timer.port for timer in self.timers if keeps_timers):
+            inputs.append(total_of(timer))
+            added += inputs[-1].name, *meter_ports(timer.name)
+        named: tuple[Any, ...] = (*self.measurements, *self.settings, *self.conditions, *self.switches, *self.states)
+        for thing in (*named, *self.faults, *self.counters, *self.outputs, *(timer.port for timer in self.timers)):
+            if thing.name in added:
+                raise InputError(f"this board needs the name '{thing.name}' for a port; choose another", *thing.source)
+        if (tuple(inputs), frozenset(wired), several_sources) == (self.inputs, self.wired, self.several_sources):
+            return self
+        return replace(self, inputs=tuple(inputs), wired=frozenset(wired), several_sources=several_sources)
 
     def port(self, name: str) -> Input:
         return next(port for port in self.inputs if port.name == name)

@@ -69,6 +69,11 @@ def named(symbol: str) -> Quantity:
     return _BY_SYMBOL.get(symbol) or _base(symbol)
 
 
+def of_port(symbol: str) -> Quantity:
+    """The unit that a port shows, which may be none."""
+    return named(symbol) if symbol else Quantity(Fraction(1), ())
+
+
 def _base(symbol: str) -> Quantity:
     return Quantity(Fraction(1), ((symbol, 1),))
 

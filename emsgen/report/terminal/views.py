@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...project import Result
 from ...project.outputs import MANIFEST, REPORT
-from . import plants, proofs
+from . import plants, proofs, sites
 from .page import Page
 
 if TYPE_CHECKING:
@@ -132,6 +132,9 @@ _VIEWS: dict[str, Callable[[Page, Any], None]] = {
     "SizeResult": plants.show_size,
     "BuildResult": _build,
     "ReplayResult": _replay,
+    "WatchResult": sites.show_watch,
+    "SetResult": sites.show_settings,
+    "LogResult": sites.show_log,
     "InitResult": _init,
     "Shipped": _shipped,
     "Diagnosis": _doctor,
