@@ -95,7 +95,10 @@ def make_random_spec(seed, timed=None, properties=0, scale=1):
 
 
 def make_random_site(seed, properties=0, scale=1):
-    """The same for the rest of the language: machines, counters, timers, settings, delays, set points and feedback."""
+    """The same for the rest of the language: machines, counters, timers, settings, delays, set points and feedback.
+
+    Some are as a board runs them: with wired inputs, partial samples, and timers that outlast a power cut.
+    """
     dice = Dice(seed)
     timed = dice.chance(0.9)
 
@@ -207,6 +210,8 @@ def make_random_site(seed, properties=0, scale=1):
                 dice.choice([ems.closes_only_if, ems.opens_only_if])(name, dice.choice(switches), first | second)
             case 6:
                 ems.reachable(name, first & second & dice.choice(every_state))
+    if timed and dice.chance(0.4):
+        return spec_of(ems).on_board(dice.choice([[], ["button"], ["u"]]), dice.chance(0.8), dice.chance(0.7))
     return spec_of(ems)
 
 

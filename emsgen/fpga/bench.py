@@ -5,6 +5,7 @@ The stand-ins show steady readings, and never fail. They are for trying commands
 
 from __future__ import annotations
 
+import re
 import struct
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -178,3 +179,12 @@ def _reply(request: Request, sources: list[Polled], codes: Mapping[str, int]) ->
 
 def with_crc(frame: bytes) -> bytes:
     return frame + catalog.CRC16_MODBUS(data_width=8).compute(frame).to_bytes(2, "little")
+
+
+def sleeping(top: str) -> str:
+    """The same Verilog, but each flip-flop ignores the clock while its input equals its output.
+
+    That changes no value, and most flip-flops are idle most of the time, so Icarus runs it several times as fast.
+    """
+    flip_flop = r"always @\(posedge (\w+)\)\n +(\S+ ?) <= ([^;\n]+);"
+    return re.sub(flip_flop, r"always begin wait (\2 !== \3); @(posedge \1) \2 <= \3; end", top)

@@ -23,12 +23,12 @@ class Item(NamedTuple):
 
 
 class Log(Elaboratable):
-    """It looks at one item after another, and writes an entry for each that differs from when it last looked."""
+    """After `look` it goes through the items, and writes an entry for each that differs from when it last looked."""
 
-    def __init__(self, items: Sequence[Item], ticks: Value, running: Value) -> None:
-        self._items, self._ticks, self._running = items, ticks, running
+    def __init__(self, items: Sequence[Item], ticks: Value, look: Value) -> None:
+        self._items, self._ticks, self._look = items, ticks, look
         self.count = Signal(32)
-        self.setting_changed = Signal()
+        self.setting_changed, self.swept = Signal(), Signal()
         self.address, self.word = Signal(range(8 * LOG_ENTRIES)), Signal(16)
 
     def elaborate(self, platform: object) -> Module:
@@ -44,14 +44,16 @@ class Log(Elaboratable):
         m.submodules.entries = memory = Memory(shape=len(entry), depth=LOG_ENTRIES, init=[], attrs=_BLOCK_RAM)
         read, write = memory.read_port(), memory.write_port()
 
-        m.d.sync += phase.eq(phase + self._running), differs.eq((phase == 1) & (now != before.data))
+        again, busy = Signal(), Signal()
+        m.d.sync += again.eq(self._look | (again & busy)), busy.eq(busy | again), self.swept.eq(0)
+        m.d.sync += phase.eq(phase + busy), differs.eq((phase == 1) & (now != before.data))
         m.d.sync += what.eq(chosen(place, [item.kind << 8 | item.number for item in items]))
         with m.If(phase == 0):
             m.d.sync += now.eq(chosen(place, [item.value.as_unsigned() for item in items]))
         with m.If(phase == CYCLES_PER_ITEM - 1):
             m.d.sync += place.eq(place + 1)
             with m.If(place == len(items) - 1):
-                m.d.sync += place.eq(0)
+                m.d.sync += place.eq(0), busy.eq(0), self.swept.eq(1)
         with m.If(differs):
             m.d.sync += self.count.eq(self.count + 1)
         m.d.sync += self.setting_changed.eq(differs & among(place, [item.kind == Logged.SETTING for item in items]))

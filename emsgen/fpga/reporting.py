@@ -11,7 +11,10 @@ from .bank import Bank
 from .field.keeper import Keeper
 from .field.sensors import Sensors
 from .log import Item, Log
+from .logic import every
 from .registers import BOARD_EVENTS, CLOCK, FIRST_SETTING, READ_ONLY, Logged, SiteStatus, Status
+
+LOOK_MS = 20
 
 
 class View(NamedTuple):
@@ -34,10 +37,13 @@ def show(m: Module, view: View, bank: Bank, sensors: Sensors, keeper: Keeper | N
         site |= {SiteStatus.CLOCK_VALID: keeper.time_valid}
         bank.shown[CLOCK] = Cat((part | Const(0, 8)) for part in keeper.time)
         bank.shown |= {field: keeper.values[f"{field.name}_kept"] for field in registers.timers}
-    m.submodules.log = log = Log(list(_items(view, bank, sensors, site)), bank.ticks, running)
+    # States change on ticks. What else is latched lasts, unless it is cleared before the next look.
+    look = bank.tick | bank.settings_written | every(m, "look", LOOK_MS, sensors.millisecond)
+    m.submodules.log = log = Log(list(_items(view, bank, sensors, site)), bank.ticks, running & look)
     m.d.comb += log.address.eq(bank.address), bank.log_word.eq(log.word)
     if keeper:
         keeper.changed |= log.setting_changed
+        m.d.comb += keeper.may_save.eq(log.swept)
 
     def by_slot(bits: Mapping[str, Value]) -> Value:
         return Cat(bits.get(field.name, 0) if field.limits else 0 for field in registers.slots)

@@ -22,7 +22,7 @@ from ..base.errors import ToolError
 from ..base.scratch import scratch_folder
 from ..base.tools import require_tool, run_tool
 from ..machine import AnyController, machine_of
-from .bench import DRIVEN, MEMORY_BYTES, bench_verilog, with_crc
+from .bench import DRIVEN, MEMORY_BYTES, bench_verilog, sleeping, with_crc
 from .board import Board, Pin, load_board
 from .core import core_of
 from .field.keeper import STATUS
@@ -112,7 +112,7 @@ class SimulatedBoard:
         top = top_name(self._core)
         sources = {
             "bench.v": bench_verilog(top, layout, list(self.pins), self._outputs, self._codes),
-            "top.v": top_verilog(self._machine, self._core, layout, layout.board.divider or 1),
+            "top.v": sleeping(top_verilog(self._machine, self._core, layout, layout.board.divider or 1)),
             "controller.v": self._core.verilog,
         }
         for name, text in sources.items():

@@ -1,6 +1,7 @@
 """What a spec must state before it gets a board, and what a rebuild keeps."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -41,14 +42,16 @@ def test_what_must_be_stated():
 
 def test_a_link_must_be_quicker_than_the_stale_time_and_than_what_a_deadline_leaves():
     def too_slow(ems, **bounds_s):
-        return sampling.shortfall(sampling.needs(RegisterMap(ems), bounds_s), 0.015)
+        board = load_board("icebreaker")
+        layout = lay_out(spec_of(ems), replace(board, link=replace(board.link, sample_period_s=0.019)))
+        return sampling.shortfall(sampling.needs(layout, bounds_s), layout)
 
-    assert too_slow(site(stale=16 * ms)) is None
-    assert "on_stale after 15 ms" in too_slow(site(stale=15 * ms))
+    assert too_slow(site(stale=20 * ms)) is None
+    assert "on_stale after 19 ms" in too_slow(site(stale=19 * ms))
     ems = site("a")
     ems.responds("quick", when=ems.input("w", max=9 * W, step=1 * W) > 5 * W, then=ems.stale, within=40 * ms)
-    assert too_slow(ems, quick=0.025) is None
-    assert "the deadline of 40 ms in 'quick'" in too_slow(ems, quick=0.026)
+    assert too_slow(ems, quick=0.021) is None
+    assert "the deadline of 40 ms in 'quick'" in too_slow(ems, quick=0.022)
 
 
 @pytest.fixture

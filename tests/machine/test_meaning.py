@@ -10,6 +10,8 @@ import pytest
 from emsgen.controllers import shipped
 from emsgen.machine import Planner, Stepper, lower
 
+PARTIAL = "sample_partial"
+
 
 class Interpreter:
     """It keeps whole samples and time stamps, where the machine keeps comparisons and counters."""
@@ -29,7 +31,7 @@ class Interpreter:
         self.state = {region: region.initial for region in spec.regions}
         self.closed = set() if spec.timed else self.wanted(self.state)
         self.sample, self.now, self.sampled_at, self.awake = None, 0, 0, False
-        self.tripped = self.cleared = False
+        self.tripped = self.cleared = self.whole = False
         self.started, self.stale = set(), set()  # of machines, and of groups
         self.moved_at, self.held_since = {}, dict.fromkeys(spec.regions, 0)
         self.button = True  # one that is held through a reset has not been pressed
@@ -38,6 +40,7 @@ class Interpreter:
         self.faults = {fault.name: False for fault in spec.faults}
         self.counts = {port.name: 0 for port in spec.counters} | {timer.port.name: 0 for timer in spec.timers}
         self.shown_counts, self.were_set, self.were_reset = dict(self.counts), None, set(self.counts)
+        self.totals, self.never_reset = {}, {timer.port.name for timer in spec.timers}
         self.set_when_started = {}  # for each wait, what was at the ports as it started
         self.past = {id(delay): {"ticks": 0, "on": False, "armed": False} for delay in self.delays}
         self.set_points = {port.name: min(max(0, port.min_code), port.max_code) for port in spec.outputs}
@@ -59,6 +62,16 @@ class Interpreter:
         code = port.max_code if codes is None else codes[time]
         return int(code * port.step / self.spec.tick_s)
 
+    def inputs_read(self, c):
+        return {name for part in self.spec.parts(c) if part.op == "atom" for name, _ in part.value.terms}
+
+    def awaited(self, names):
+        """A partial sample brings only the wired inputs and the settings."""
+        return any(self.ports[name].kind == "input" and name not in self.spec.wired for name in names)
+
+    def measured(self, c):
+        return bool(self.sample) and (self.whole or not self.awaited(self.inputs_read(c)))
+
     def holds(self, c, closed, state):
         """True, false, or None while it depends on a sample that has not come."""
         if c.op in ("held_for", "within_last", "rises", "falls"):
@@ -68,12 +81,12 @@ class Interpreter:
         parts = [self.holds(arg, closed, state) for arg in c.args]
         if c.op == "condition":
             named = self.conditions[c.value]
-            if (named.debounce or named.off is not None) and not self.sample:
+            if (named.debounce or named.off is not None) and not self.measured(c):
                 return None
             return self.value[c.value] if named.debounce else self.undebounced(named, closed, state)
         return {
             "const": lambda: c.value,
-            "atom": lambda: self.sample and c.value.holds(self.sample),
+            "atom": lambda: c.value.holds(self.sample) if self.measured(c) else None,
             "not": lambda: None if parts[0] is None else not parts[0],
             "and": lambda: False if False in parts else None if None in parts else True,
             "or": lambda: True if True in parts else None if None in parts else False,
@@ -91,7 +104,8 @@ class Interpreter:
             if self.were_reset & terms.keys():
                 return False
             codes = (self.were_set or {name: port.max_code for name, port in self.ports.items()}) | self.shown_counts
-        elif kinds != {"counter"} and not self.sample:
+            codes |= {name: max(codes[name], self.totals.get(name, 0)) for name in self.never_reset}
+        elif kinds != {"counter"} and not self.measured(c):
             return None
         else:
             codes = (self.sample or {}) | self.counts
@@ -117,11 +131,12 @@ class Interpreter:
     def undebounced(self, named, closed, state):
         return self.memory[named.name] if named.off is not None else self.holds(named.on, closed, state)
 
-    def take(self, codes):
-        self.sample = codes
+    def take(self, codes, whole=True):
+        self.sample, self.whole = codes, self.whole or whole
         for name, c in self.conditions.items():
             if c.off is not None:
                 on, off = (self.holds(part, self.closed, self.state) for part in (c.on, c.off))
+                on = on and (self.whole or not self.awaited(self.inputs_read(c.on) | self.inputs_read(c.off)))
                 self.memory[name] = on or (self.memory[name] and not off)
 
     def at_word(self, region):
@@ -145,6 +160,8 @@ class Interpreter:
                     for r in spec.entry_rules
                     if r.name == region.name
                 ]
+                if not (self.whole or not spec.region_awaits(region) or self.inputs_read(t.guard) & spec.wired):
+                    continue
                 if (t.urgent or all(entry)) and self.holds(t.guard, self.wanted(self.state), self.state):
                     return t
         return None
@@ -161,7 +178,7 @@ class Interpreter:
         if "rst" in high:
             self.reset()
         elif self.spec.timed:
-            self.timed_cycle(codes, *(name in high for name in ("tick", "sample", "trip", "clear")))
+            self.timed_cycle(codes, *(name in high for name in ("tick", "sample", "trip", "clear", PARTIAL)))
         else:
             self.take(codes)
             taken = {region: self.chosen(region) for region in self.spec.regions}
@@ -169,7 +186,8 @@ class Interpreter:
             self.closed = self.wanted(self.state)
             self.act(taken.values())
 
-    def timed_cycle(self, codes, tick, sample, trip, button):
+    def timed_cycle(self, codes, tick, sample, trip, button, partial):
+        whole = sample and not (partial and self.spec.several_sources)
         clear, self.button = button and not self.button, button
         spec, state, taken, halted = self.spec, dict(self.state), [], set()
         causes = {f.name: self.holds(f.cause, self.closed, self.state) is True for f in spec.faults}
@@ -212,6 +230,7 @@ class Interpreter:
         for port in spec.outputs:
             steady = [r for r in spec.regions if r in self.started and r not in halted and self.at_word(r)]
             formulas = [f for r in steady for f in spec.state(self.state[r]).sets if self.sample or not f.terms]
+            formulas = [f for f in formulas if self.whole or not self.awaited(p.name for p, _ in f.terms)]
             code = sum((sum(k * self.sample[p.name] for p, k in f.terms) + f.offset) // f.divisor for f in formulas)
             self.set_points[port.name] = min(max(code, port.min_code), port.max_code)
         past = {id(delay): self.remembered(delay, tick) for delay in self.delays}
@@ -222,7 +241,8 @@ class Interpreter:
         counting = [t.port for t in spec.timers if tick and self.holds(t.counts, self.closed, self.state)]
         updates = {}
         for name, c in self.conditions.items():
-            if c.debounce and self.sample and self.value[name] != self.undebounced(c, self.closed, self.state):
+            known = self.measured(c.on) and (c.off is None or self.measured(c.off))
+            if c.debounce and known and self.value[name] != self.undebounced(c, self.closed, self.state):
                 self.differs_for[name] += tick
                 if tick and self.differs_for[name] > self.ticks(c.debounce, self.set_when_started.get(name)):
                     updates[name], self.differs_for[name] = not self.value[name], 0
@@ -237,7 +257,8 @@ class Interpreter:
         self.set_when_started["timers"], self.awake = codes, True
         self.counts |= {port.name: min(self.counts[port.name] + 1, port.max_code) for port in counting}
         self.were_reset = self.act(taken)
-        self.stale = {r for r in spec.regions if r.stale and not sample and self.now - self.sampled_at >= r.stale.after}
+        self.never_reset -= self.were_reset
+        self.stale = {r for r in spec.regions if r.stale and not whole and self.now - self.sampled_at >= r.stale.after}
         self.now += tick
         self.held_since |= {region: self.now for region in spec.regions if region in starting}
         self.state, self.closed, self.started = state, closed, started
@@ -245,7 +266,11 @@ class Interpreter:
         self.faults = {name: causes[name] or (on and not clear) for name, on in self.faults.items()}
         self.cleared = clear or (self.cleared and not tick)
         if sample:
-            self.take(codes)
+            self.take(codes, whole)
+            self.totals = {
+                p.measures: int(codes[p.name] * p.step / spec.tick_s) for p in spec.inputs if p.kind == "kept"
+            }
+        if whole:
             self.sampled_at = self.now
 
 
@@ -256,6 +281,7 @@ def stimuli(spec, dice, count):
         "sample": dice.choice([1, 0.3]),
         "trip": 0.01,
         "clear": 0.1,
+        PARTIAL: dice.choice([0.3, 0.97]),
     }
     codes = {}
     for _ in range(count):

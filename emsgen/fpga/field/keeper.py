@@ -61,6 +61,7 @@ class Keeper(Elaboratable):
         self.restore = Signal()  # take `stored` now
         self.changed: Value = Const(0)  # save now
         self.counted: Value = Const(0)  # save in good time
+        self.may_save = Signal()  # every change so far has been told
         self.written = Signal()  # a user has written a setting
         self.defaults, self.unsaved, self.failed = Signal(), Signal(), Signal()
         self.set_time, self.new_time = (
@@ -96,6 +97,7 @@ class Keeper(Elaboratable):
         m.d.sync += master.out.eq(bit | second_copy | self._clock(m, fetched))
 
         dirty, counted, saving, both, due, unheard = (Signal() for _ in range(6))
+        rested = Signal(init=1)  # at most one save a second, which spares the memory
         overdue = waited(m, "since_save", snapshot, second, SAVE_TIMERS_S, at_first=True)
         m.d.comb += self.unsaved.eq(dirty | saving)
         m.d.sync += master.go.eq(0), self.restore.eq(0), snapshot.eq(0), fetched.eq(0)
@@ -125,7 +127,7 @@ class Keeper(Elaboratable):
                     m.d.sync += self.setting_time.eq(0)
                     run("set", "time")
                 # A memory that did not answer may still hold settings. Only a user's new ones replace those.
-                with m.Elif(due & dirty & ~unheard):
+                with m.Elif(rested & dirty & ~unheard & self.may_save):
                     m.d.sync += snapshot.eq(1), dirty.eq(0), counted.eq(0), saving.eq(1), both.eq(0)
                     run("write", "save")
                 with m.Elif(due):
@@ -136,10 +138,11 @@ class Keeper(Elaboratable):
                 with m.If(sound & ~both):
                     run("write", "save")
                 with m.Else():
-                    m.d.sync += self.failed.eq(~sound), dirty.eq(dirty | ~sound), saving.eq(0), due.eq(0)
+                    m.d.sync += self.failed.eq(~sound), dirty.eq(dirty | ~sound), saving.eq(0), rested.eq(0)
                     run("get", "time")
         for signal, when in (
             (due, second),
+            (rested, second & ~saving),
             (counted, self.counted),
             (dirty, self.changed | (counted & overdue & ~saving) | (self.written & self.defaults)),
             (self.setting_time, self.set_time),
