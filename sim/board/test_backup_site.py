@@ -11,6 +11,7 @@ from rig import scene
 from emsgen import api
 from emsgen.fpga import shipped_boards
 from emsgen.loop import ClosedLoop, Limits, Reply, Scenario
+from emsgen.loop.events import Event
 from emsgen.plant import Outage
 
 TICK_S, FAILS_S, RETURNS_S, END_S = 0.05, 66, 104, 168
@@ -26,7 +27,8 @@ def site():
     plant = target.plant
     grid = replace(plant.grid, charge_w=0, outages=(Outage(FAILS_S / 3600, (RETURNS_S - FAILS_S) / 3600),))
     plant = replace(plant, pv=None, grid=grid, battery=replace(plant.battery, initial_soc_pct=24))
-    scenario = Scenario([900.0] * END_S, step_s=1)
+    at_off = Event("set", 0, hours=(FAILS_S - 1) / 3600, inputs={"auto": False})  # until the grid has been taken
+    scenario = Scenario([900.0] * END_S, step_s=1, events=(at_off,))
     return target.spec, ClosedLoop(target.machine, plant, scenario, target.project.wiring, Limits(start_up_s=15))
 
 
