@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 from .base.errors import EmsgenError, InputError, ToolError, UnsafeError
 from .base.files import remove_files
 from .project import DEFAULT_PROJECT, Result, Target, TargetLike, load_target
-from .project.outputs import BITSTREAMS, MANIFEST, REPORT, save
+from .project.outputs import BITSTREAMS, CERTIFICATES, MANIFEST, REPORT, save
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Mapping, Sequence
@@ -54,6 +54,7 @@ __all__ = [
     "sim",
     "size",
     "test",
+    "verify",
     "watch",
 ]
 
@@ -104,16 +105,33 @@ def prove(
     target: TargetLike,
     *,
     verilog: File | None = None,
+    vhdl: bool = False,
+    bitstream: File | None = None,
     mutate: bool = False,
     board: File | None = None,
     time_limit_s: float | None = None,
     out: File | None = None,
 ) -> project.ProveResult:
-    """Prove the controller's properties and, with `verilog`, that this file's ports behave as the controller's."""
+    """Prove the controller's properties, and that the file `verilog`, the VHDL or the file `bitstream` behaves so."""
+    from .base.tools import require_tool
     from .project import hardware, proving
+    from .project.board import plan_bitstream
 
     loaded, hdl = _on_board(target, board), hardware.verilog_path(verilog)
-    return _saved(proving.prove(loaded, verilog=hdl, mutate=mutate, time_limit_s=time_limit_s), out, loaded)
+    plan = None if bitstream is None else plan_bitstream(loaded, board, bitstream)
+    if vhdl:
+        require_tool("ghdl")
+    result = proving.prove(loaded, verilog=hdl, vhdl=vhdl, mutate=mutate, time_limit_s=time_limit_s)
+    if plan and bitstream is not None and result.proof.verdict != "fail":
+        result = hardware.prove_bitstream(loaded, plan, bitstream, result, time_limit_s)
+    return _saved(result, out, loaded)
+
+
+def verify(folder: File, *, time_limit_s: float | None = None) -> project.VerifyResult:
+    """Check the certificates that a run left in `folder` again, with a solver other than Z3."""
+    from .project import verifying
+
+    return verifying.verify(Path(folder), time_limit_s)
 
 
 def generate(target: TargetLike, *, board: File | None = None, out: File | None = None) -> project.GenerateResult:
@@ -254,7 +272,7 @@ def build(
     time_limit_s: float | None = None,
     out: File | None = None,
 ) -> project.BuildResult:
-    """Prove controller, Verilog and netlist, and build a bitstream. `program` loads it, and needs `out`."""
+    """Build a bitstream, and prove all from the spec down to it. `program` loads it, and needs `out`."""
     from . import fpga
     from .project import hardware, pipeline
     from .project.board import board_of, plan_build
@@ -272,7 +290,7 @@ def build(
         result = _saved(hardware.recorded(result, loaded, result, out), out, loaded)
     except (ToolError, UnsafeError):
         if out is not None:
-            remove_files(Path(out), (*BITSTREAMS, MANIFEST, REPORT))
+            remove_files(Path(out), (*BITSTREAMS, MANIFEST, REPORT, CERTIFICATES))
         raise
     if program and result.bitstream:
         fpga.program(result.path(result.bitstream), chosen)

@@ -41,6 +41,7 @@ def write_atomically(path: Path, data: bytes) -> None:
     """Replace `path` in one step, so that a reader or an interrupt never meets half a file."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
+        path.parent.mkdir(exist_ok=True)
         partial.write_bytes(data)
         partial.replace(path)
     except OSError as error:
@@ -50,7 +51,7 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 
 def write_files(folder: str | Path, files: Mapping[str, str | bytes]) -> list[Path]:
-    """Write `files` (plain name -> content) into `folder`. If one would replace a user's file, none is written."""
+    """Write `files` (relative path -> content) into `folder`. If one would replace a user's file, none is written."""
     folder = Path(folder)
     contents = {name: data.encode() if isinstance(data, str) else data for name, data in files.items()}
     hashes = {name: sha256(data) for name, data in contents.items()}
@@ -77,11 +78,15 @@ def remove_files(folder: str | Path, patterns: Iterable[str]) -> None:
         return
     with locked(folder):
         ledger = _read_ledger(folder)
-        for path in {path for pattern in patterns for path in folder.glob(pattern)}:
-            if _hash_of(path) in ledger.get(path.name, []):
-                path.unlink()
-                del ledger[path.name]
+        for name in matching(folder, patterns):
+            if _hash_of(folder / name) in ledger.get(name, []):
+                (folder / name).unlink()
+                del ledger[name]
         _write_ledger(folder, ledger)
+
+
+def matching(folder: Path, patterns: Iterable[str]) -> set[str]:
+    return {path.relative_to(folder).as_posix() for pattern in patterns for path in folder.glob(pattern)}
 
 
 def is_ours(folder: Path, name: str) -> bool:

@@ -1,9 +1,10 @@
-"""Running Z3. Every certificate comes down to obligations, which state their queries as SMT-LIB text."""
+"""Lemmas as SMT-LIB text, which is all that a proof comes down to, and running Z3 on them."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from .deadline import Deadline, GaveUp
@@ -15,14 +16,40 @@ _threads = threading.local()
 
 class Obligation(NamedTuple):
     name: str  # what the expected answer shows
-    query: str
+    assertions: str
     expected: Literal["sat", "unsat"] = "unsat"
 
 
-def first_unmet(obligations: Iterable[Obligation], strategy: Strategy, deadline: Deadline) -> Obligation | None:
+@dataclass(frozen=True, eq=False)
+class Lemma:
+    """It holds if each obligation, after the `definitions`, gets its answer, and if those that it `rests_on` hold."""
+
+    says: str
+    logic: str
+    definitions: str = field(repr=False)
+    obligations: tuple[Obligation, ...] = field(repr=False)
+    rests_on: tuple[Lemma, ...] = field(default=(), repr=False)
+
+
+class Claim(NamedTuple):
+    """Something proved, by its `lemmas` and the claims that it names. `otherwise` is what no lemma covers."""
+
+    name: str
+    meaning: str
+    lemmas: tuple[Lemma, ...] = ()
+    rests_on: tuple[str, ...] = ()
+    otherwise: str = ""
+
+
+def asserted(*terms: str) -> str:
+    return "\n".join(f"(assert {term})" for term in terms)
+
+
+def first_unmet(lemma: Lemma, strategy: Strategy, deadline: Deadline) -> Obligation | None:
     """Each gets a solver of its own, so nothing that a search has asserted can help it."""
-    for obligation in obligations:
-        if satisfiable(solver_for(obligation.query, strategy), deadline) != (obligation.expected == "sat"):
+    for obligation in lemma.obligations:
+        solver = solver_for(f"{lemma.definitions}\n{obligation.assertions}", strategy)
+        if satisfiable(solver, deadline) != (obligation.expected == "sat"):
             return obligation
     return None
 

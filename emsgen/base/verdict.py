@@ -9,6 +9,9 @@ from typing import Literal
 Verdict = Literal["pass", "fail", "unknown"]
 
 
+TICKS, ONE_RESET, RANGES = "ticks keep time", "there is one reset", "settings keep to their ranges"
+
+
 @dataclass(frozen=True)
 class Assumption:
     """Something that a verdict takes for granted. It travels with the verdict, so that a later stage can meet it.
@@ -20,6 +23,7 @@ class Assumption:
     name: str | None = None
     sample_period_s: float | None = None  # the verdict holds only while samples are at most this far apart
     inputs: tuple[str, ...] | None = None  # those that must come so often; None is all
+    claim: str | None = None  # the claim at a board's pins that meets it
 
     def __str__(self) -> str:
         return self.text

@@ -83,14 +83,21 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
     _series(sub)
 
     sub = command(
-        "prove", "prove the controller, or a Verilog file against it",
-        "pv_wind_battery", "controller.py --mutate", "controller.py --verilog edited.v", target="needed",
+        "prove", "prove the controller, or a Verilog file or a bitstream against it",
+        "pv_wind_battery", "controller.py --mutate", "controller.py --verilog edited.v",
+        "site.toml --bitstream site.bin --board icebreaker", target="needed",
     )  # fmt: skip
     _verilog(sub, "also prove that this file's ports behave as the spec's")
     _time_limit(sub)
+    sub.add_argument("--vhdl", action="store_true", help="also prove the generated VHDL, through GHDL")
+    sub.add_argument("--bitstream", metavar="FILE", help="also prove that this iCE40 file is the spec on its board")
     sub.add_argument("--mutate", action="store_true", help="also list changes to the spec that no property notices")
 
     _as_on_board(sub)
+
+    sub = command("verify", "check a run's certificates again, with a second solver", "build/sand_point", out=False)
+    sub.add_argument("folder", metavar="DIR")
+    sub.add_argument("--time-limit", dest="time_limit_s", **valued("S", "for all of them (default: 600)", number))
 
     sub = command("generate", "write Amaranth, Verilog and VHDL", "pv_wind_battery --out hdl", target="needed")
     _as_on_board(sub)
@@ -149,7 +156,7 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
     _time_limit(sub)
 
     sub = command(
-        "build", "build a bitstream, and prove its netlist",
+        "build", "build a bitstream, and prove it",
         "pv_wind_battery --board icebreaker", "site.toml --board my_board.toml --program", target="needed",
     )  # fmt: skip
     _verilog(sub, "build this file in place of the generated Verilog")

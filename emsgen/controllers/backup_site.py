@@ -155,7 +155,7 @@ ems.invariant("a running engine has fuel, and turns", fuel & lately(firing), whe
 ems.invariant("a wanted engine takes the load", gen, when=running & wanted & island, after=warm_up.max + 7 * s)
 ems.invariant("an engine that is not wanted stops", ~running, when=~wanted, after=least_run.max + 12 * minutes)
 must_run = island & ((soc < critical_soc) | battery_fault | ((soc < start_soc) & ~quiet))
-ems.never("the engine is started", off & still & (manual | (auto & (must_run | exercise))), longer_than=SOON)
+ems.never("the engine is started", off & still & (manual | (auto & (must_run | exercise))), longer_than=1 * s)
 for memory, starts, ends in (low, start_soc, stop_soc), (critical, critical_soc, critical_soc + 10 * percent):
     ems.invariant(f"{memory} ends where it should", soc < ends, when=memory)
     ems.invariant(f"{memory} starts where it should", lately(soc < starts), when=memory.rises)

@@ -20,7 +20,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ..base.deadline import current_deadline
-from ..base.smt import satisfiable
+from ..base.smt import Lemma, Obligation, asserted, satisfiable
 from ..loop.physics import Links
 from ..plant.bank import TAPER_STAIRS
 from .barriers import Repaid
@@ -57,9 +57,15 @@ class Query(NamedTuple):
     premise: str  # must be satisfiable, or the claim would be empty
     claim: str
 
+    @property
+    def obligations(self) -> Iterator[Obligation]:
+        if self.premise != "true":
+            yield Obligation(f"{self.name} can occur", asserted(self.premise), "sat")
+        yield Obligation(self.name, asserted(self.premise, f"(not {self.claim})"))
 
-def rejected(found: Sweep, goals: Goals) -> tuple[int, str | None]:
-    """The number of queries, and the name of the first that Z3 does not confirm."""
+
+def rejected(found: Sweep, goals: Goals) -> tuple[Lemma, str | None]:
+    """The lemma, and the name of the first query that Z3 does not confirm."""
     import z3
 
     statement = _Statement(found.model.joined)
@@ -68,6 +74,7 @@ def rejected(found: Sweep, goals: Goals) -> tuple[int, str | None]:
         distinct.setdefault((query.premise, query.claim), query)
     queries = list(distinct.values())
     context, preamble = z3.Context(), "\n".join(statement.preamble())
+    lemma = Lemma("SOC keeps to its bounds", "QF_LIRA", preamble, tuple(o for q in queries for o in q.obligations))
     solver = z3.SimpleSolver(context)
     solver.set("rlimit", _MOST_WORK, "arith.solver", 6)  # the older arithmetic can branch on the codes for minutes
     for first in range(0, len(queries), _QUERIES_AT_ONCE):
@@ -80,9 +87,9 @@ def rejected(found: Sweep, goals: Goals) -> tuple[int, str | None]:
             for term, expected in ((terms[2 * n], True), (terms[2 * n + 1], False)):
                 solver.add(term)
                 if satisfiable(solver, current_deadline()) != expected:
-                    return len(queries), query.name
+                    return lemma, query.name
             solver.pop()
-    return len(queries), None
+    return lemma, None
 
 
 def number(value: float) -> str:
@@ -97,11 +104,11 @@ def _whole(value: int) -> str:
 
 
 def _all(parts: Iterable[str]) -> str:
-    return f"(and true {' '.join(dict.fromkeys(parts))})"
+    return f"(and true true {' '.join(dict.fromkeys(parts))})"
 
 
 def _any(parts: Iterable[str]) -> str:
-    return f"(or false {' '.join(dict.fromkeys(parts))})"
+    return f"(or false false {' '.join(dict.fromkeys(parts))})"
 
 
 def _within(term: str, span: Span) -> str:
@@ -240,7 +247,7 @@ class _Statement:
             for (cycles, offer_w), (sooner, _) in itertools.pairwise([*losses[::-1], (0.0, 0.0)]):
                 worst = f"({worse} {worst} {number(offer_w)})"
                 spent.append(f"(* {number(cycles - sooner)} (rate {worst}))")
-            total = f"(+ 0.0 {' '.join(spent)})"
+            total = f"(+ 0.0 0.0 {' '.join(spent)})"
             yield f"({holds} (/ (* {found.unpaid + 1}.0 {total}) {per_hour}) ({less} 0.0 {number(rule.cost_pct)}))"
             if math.isfinite(found.cycles):
                 won = f"(* {number(found.cycles)} (rate {number(gained_w)}))"
@@ -265,7 +272,7 @@ class _Statement:
                 worst = f"({worse} {worst} {number(offer_w)})"
                 if cycles > sooner:
                     spent.append(f"(* {number(cycles - sooner)} (- (rate {worst}) (rate {offer})))")
-            total = f"(/ (* {number(hour.spells)} (+ 0.0 {' '.join(spent)})) {per_hour})"
+            total = f"(/ (* {number(hour.spells)} (+ 0.0 0.0 {' '.join(spent)})) {per_hour})"
             parts.append(f"({holds} {total} ({less} 0.0 {number(rule.cost_pct)}))")
             if math.isfinite(rule.edge_pct):
                 crossed = (f"(+ {number(rule.edge_pct)} (/ (rate {number(w)}) {per_hour}))" for w in (0.0, *row))
@@ -307,7 +314,7 @@ class _Statement:
             f"(rate (least w {number(bank.taper_w[top if low else bottom])})))"
             for bottom, top in groups
         )
-        climb = f"(let ((a {number(first)}) (b {number(last)}) (w {offer})) (+ 0.0 {' '.join(hours)}))"
+        climb = f"(let ((a {number(first)}) (b {number(last)}) (w {offer})) (+ 0.0 0.0 {' '.join(hours)}))"
         agrees, otherwise = (f"(<= {climb} 1.0)", bank.min_pct) if low else (f"(>= {climb} 1.0)", bank.max_pct)
         return f"(ite {agrees} (held {number(last)}) {number(otherwise)})"
 
@@ -318,7 +325,9 @@ class _Statement:
         for n, step in enumerate(steps):
             yield f"(= {step.hour.hour} (mod {table.first + n} 24))"
             if self.joined.plant.grid:
-                yield from (_any(f"(= {grid} {box.grid})" for box in step.hour.boxes) for grid in table.grids(n))
+                yield from (
+                    _any(f"(= {number(grid)} {number(box.grid)})" for box in step.hour.boxes) for grid in table.grids(n)
+                )
         if table.partial:
             yield from (_within(number(end), steps[0].end) for end in steps[0].during)
 

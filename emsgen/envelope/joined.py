@@ -32,7 +32,7 @@ class Joined:
     """A controller wired to a plant, from a time on the clock, with a sample at least every `sample_period_s`.
 
     Of `goals`, it heeds what they say of the grid and the engine. The controller's clock is ahead of the proof's hours
-    by a number of seconds within `clock_ahead_s`.
+    by a number of seconds within `clock_ahead_s`. A sample's SOC may be `soc_age_s` old.
     """
 
     def __init__(
@@ -44,7 +44,9 @@ class Joined:
         sample_period_s: float | None = None,
         goals: Goals = Goals(),  # noqa: B008 - frozen
         clock_ahead_s: Span = (0.0, 0.0),
+        soc_age_s: float = 0.0,
     ) -> None:
+        self.soc_age_s = soc_age_s
         self.machine, self.plant, self.wiring, self.any_outages = machine, plant, wiring, goals.any_outages
         self.start_s, self.sample_period_s, self._clock_ahead_s = start_s, sample_period_s, clock_ahead_s
         self.fixed = fixed = with_fixed_settings(machine.spec) if machine and _adjustable(machine.spec) else machine

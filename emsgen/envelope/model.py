@@ -71,13 +71,6 @@ class Model:
         tick_s = joined.harness.interface.tick_s
         if abs(joined.cycles_per_hour * tick_s / 3600 - 1) > 1e-3:  # as the closed loop has it
             raise GaveUp(f"an hour is not a whole number of the controller's {tick_s:g} s ticks")
-        marks = np.arange(0, 100, grain.band_pct).tolist() if grain.band_pct < math.inf else []
-        self.edges = sorted({edge for edge in (*joined.soc_edges, *marks) if assumed[0] < edge <= assumed[1]})
-        if len(self.edges) >= 1 << BAND_BITS:
-            raise GaveUp(f"SOC would be cut into more than {1 << BAND_BITS} bands")
-        tops = [*(math.nextafter(edge, 0) for edge in self.edges), assumed[1]]
-        self.bands = list(zip([assumed[0], *self.edges], tops, strict=True))
-
         self.hours: dict[tuple[int, Grids], Hour] = {}
         anywhere = itertools.product(range(HOURS), (GRID_ON, GRID_OFF, GRID_EITHER) if goals.outage_h else [GRID_ON])
         for hour, grids in sorted({*anywhere, *self.timetable.kinds}):
@@ -89,7 +82,19 @@ class Model:
             edges = joined.cycles_per_hour if joined.any_outages and grids == GRID_EITHER else edges
             self.hours[hour, grids] = Hour(hour, found, cells, 1 + int(envelope.changes_per_hour) + edges, edges)
         every_cell = tuple(dict.fromkeys(cell for hour in self.hours.values() for cell in hour.cells))
-        self._situations = {cell: frozenset([joined.splitter.situation(cell, self.bands)]) for cell in every_cell}
+        late_h = joined.soc_age_s / 3600
+        marks = np.arange(0, 100, grain.band_pct).tolist() if grain.band_pct < math.inf else []
+        # A late reading of SOC is off by at most `drift`. Around each threshold, a narrow band may give either answer.
+        offers_w = {offer_w for cell in every_cell for span in cell.offers_w for offer_w in span} if late_h else {0.0}
+        drift = late_h * max(abs(joined.rate_pct_h(offer_w)) for offer_w in offers_w)
+        near = (edge + side * 1.01 * drift for edge in joined.soc_edges for side in SIGN)
+        self.edges = sorted({edge for edge in (*near, *marks) if assumed[0] < edge <= assumed[1]})
+        if len(self.edges) >= 1 << BAND_BITS:
+            raise GaveUp(f"SOC would be cut into more than {1 << BAND_BITS} bands")
+        tops = [*(math.nextafter(edge, 0) for edge in self.edges), assumed[1]]
+        self.bands = list(zip([assumed[0], *self.edges], tops, strict=True))
+        seen = [(max(0.0, low - drift), min(100.0, high + drift)) for low, high in self.bands]
+        self._situations = {cell: frozenset([joined.splitter.situation(cell, seen)]) for cell in every_cell}
         self._any_situation = frozenset().union(*self._situations.values())
         if grain.any_mode:
             self.reachable = joined.modes.possible(len(self.bands))

@@ -48,6 +48,7 @@ def weather_oracle(
     sample_period_s: float | None = None,
     outages: tuple[Outage, ...] | None = None,
     clock_ahead_s: Span = (0.0, 0.0),
+    soc_age_s: float = 0.0,
     persist: bool = True,
 ) -> Oracle:
     """For `emsgen.sizing.size`. An outcome's evidence is the `WeatherResult`, without margins.
@@ -72,6 +73,7 @@ def weather_oracle(
             start_s=start_s,
             sample_period_s=sample_period_s,
             clock_ahead_s=clock_ahead_s,
+            soc_age_s=soc_age_s,
         )
         if result.counterexample:
             return Outcome("violated", _drawn_out(result.counterexample, envelope, goals), result)

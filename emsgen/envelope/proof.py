@@ -51,12 +51,13 @@ def prove_weather(
     start_s: float = 0.0,
     sample_period_s: float | None = None,
     clock_ahead_s: Span = (0.0, 0.0),
+    soc_age_s: float = 0.0,
 ) -> WeatherResult:
     """Prove the goals and the spec's assumptions for every weather in the envelope, or find one that breaks them.
 
     The run starts from a reset at `start_s` on the clock, and meets the outages of the plant's grid. Samples come at
-    least every `sample_period_s`, or else on every tick. The controller's own clock is ahead by a time within
-    `clock_ahead_s`, as in summer.
+    least every `sample_period_s`, or else on every tick, and their SOC may be `soc_age_s` old. The controller's own
+    clock is ahead by a time within `clock_ahead_s`, as in summer.
 
     With None for the controller, everything is always connected. Without `margins` it is quicker: there is no
     `extra_load_pct`, and the first failure found is kept even if an earlier one may exist. Without `persist`
@@ -72,13 +73,13 @@ def prove_weather(
             f"lower the goals' tolerated_w, which is {goals.tolerated_w:g}"
         )
         raise InputError(cause, key="load_w")
-    assumed = wording.assumptions(machine, plant, envelope, goals, wiring, start_s, sample_period_s)
+    assumed = wording.assumptions(machine, plant, envelope, goals, wiring, start_s, sample_period_s, soc_age_s)
     blank = WeatherResult("unknown", goals, "", assumed)
     if goals.hours and start_s % 3600:  # the first hour is not a whole one
         goals = dataclasses.replace(goals, hours=min(goals.hours + 1, MAX_HOURS))
     with task("Proving for every weather"), Deadline(time_limit_s or TIME_LIMIT_S).in_force():
         try:
-            joined = Joined(machine, plant, wiring, start_s, sample_period_s, goals, clock_ahead_s)
+            joined = Joined(machine, plant, wiring, start_s, sample_period_s, goals, clock_ahead_s, soc_age_s)
             blank = dataclasses.replace(blank, warnings=wording.warnings(joined, envelope))
             return _decide(
                 _Prover(joined, envelope, goals, margins and goals.hours is not None), blank, margins, persist
@@ -191,7 +192,8 @@ def _stop(found: Sweep) -> Stop:
 
 def _proved(prover: _Prover, method: Method, found: Sweep, blank: WeatherResult, margins: bool) -> WeatherResult:
     goals = prover.goals
-    queries, wrong = rejected(found, goals)
+    lemma, wrong = rejected(found, goals)
+    queries = sum(each.expected == "unsat" for each in lemma.obligations)
     if wrong:
         return dataclasses.replace(blank, summary=f"not decided: Z3 does not confirm {wrong}", z3_queries=queries)
     low, high = found.hull if prover.joined.plant.battery else (None, None)
@@ -204,6 +206,7 @@ def _proved(prover: _Prover, method: Method, found: Sweep, blank: WeatherResult,
         grid_kwh_per_day=None if goals.max_grid_kwh_per_day is None else found.grid_kwh_per_day,
         extra_load_pct=_extra_load_pct(prover, method) if margins else None,
         z3_queries=queries,
+        lemma=lemma,
         **_figures(found, for_ever=goals.hours is None),
     )
     return dataclasses.replace(result, summary=wording.proved(result, prover.joined))

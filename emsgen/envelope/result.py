@@ -6,6 +6,7 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ..base.smt import Lemma
 from ..base.verdict import Assumption, Verdict
 from .goals import Goals
 from .trace import Counterexample
@@ -46,6 +47,7 @@ class WeatherResult:
     budget_used: bool = False
     z3_queries: int = 0
     soc_band: tuple[SocBand, ...] = field(default=(), repr=False)
+    lemma: Lemma | None = field(default=None, repr=False, compare=False)
 
     @property
     def first_failure_hour(self) -> int | None:
@@ -63,7 +65,8 @@ class WeatherResult:
         return (f"in the all-weather proof, what Z3 does not check: {'; '.join(parts)}",)
 
     def to_json(self) -> dict[str, Any]:
-        plain = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name != "counterexample"}
+        plain = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.compare}
+        del plain["counterexample"]
         return plain | {
             "goals": dataclasses.asdict(self.goals),
             "hours": self.goals.hours,

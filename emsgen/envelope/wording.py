@@ -9,6 +9,7 @@ from ..base.wording import count
 from ..loop import Wiring
 from ..loop.measures import AFTER_THE_SWITCHES
 from ..loop.monitor import settling_claims
+from ..loop.wiring import soc_inputs
 from ..machine import Machine
 from ..machine.interface import UNTIMED_TICK_S
 from ..plant import Contacts, Plant
@@ -86,6 +87,7 @@ def assumptions(
     wiring: Wiring | None,
     start_s: float,
     sample_period_s: float | None,
+    soc_age_s: float = 0.0,
 ) -> tuple[Assumption, ...]:
     minutes = int(start_s // 60 % 1440)
     start = f"{minutes // 60:02}:{minutes % 60:02}" if minutes else "midnight"
@@ -117,7 +119,11 @@ def assumptions(
         lines += [f"Input {name} is always {float(feed):g}." for name, feed in feeds if not isinstance(feed, str)]
         period_s = max(sample_period_s or 0.0, float(machine.spec.tick_s or UNTIMED_TICK_S))
         text = f"The plant is proved with a sample at least every {1000 * period_s:g} ms."
-        sampling += [Assumption(text, sample_period_s=period_s)] if machine.spec.inputs else []
+        late = soc_inputs(machine.spec, wiring) if soc_age_s else ()
+        others = tuple(port.name for port in machine.spec.inputs if port.name not in late) if late else None
+        sampling += [Assumption(text, sample_period_s=period_s, inputs=others)] if machine.spec.inputs else []
+        text = f"The reading of SOC is at most {1000 * soc_age_s:g} ms old, and the run starts with the first."
+        sampling += [Assumption(text, sample_period_s=soc_age_s, inputs=late)] if late else []
         values = ", ".join(f"{port.name} = {port.text(port.default)}" for port in machine.spec.settings)
         sampling += [Assumption(f"The settings stay as they are: {values}.")] if values else []
     if goals.always_served:

@@ -7,9 +7,9 @@ Both compare the hardware with the machine for every input. Whether the machine 
 `prove_observer` proves a property of a circuit that has no machine.
 """
 
-from .check import prove_netlist, prove_verilog
+from .check import prove_netlist, prove_verilog, prove_vhdl
 from .observe import prove_observer
 from .product import Mismatch
 from .result import Equivalence
 
-__all__ = ["Equivalence", "Mismatch", "prove_netlist", "prove_observer", "prove_verilog"]
+__all__ = ["Equivalence", "Mismatch", "prove_netlist", "prove_observer", "prove_verilog", "prove_vhdl"]

@@ -1,4 +1,4 @@
-"""The two proofs: of a Verilog file, and of a synthesised netlist."""
+"""The proofs of a Verilog file, of the VHDL, and of a synthesised netlist."""
 
 from __future__ import annotations
 
@@ -10,11 +10,12 @@ from ..base.cache import cached
 from ..base.errors import InputError, did_you_mean
 from ..base.files import sha256
 from ..base.progress import task
+from ..base.smt import Claim
 from ..base.textfile import MAX_HDL_BYTES, read_bytes
-from ..codegen import port_names
+from ..codegen import module_name, port_names
 from ..hdlsource import Verilog, read_verilog
 from ..machine import Machine
-from . import yosys
+from . import ghdl, yosys
 from .decide import Answer, decide
 from .factors import has_factors
 from .formula import Formula
@@ -42,12 +43,21 @@ def prove_verilog(machine: Machine, file: str | Path, *, timeout_s: float = TIME
     return replace(result, sha256=sha256(data), trusted=(*trusted, *result.trusted))
 
 
+def prove_vhdl(machine: Machine, vhdl: str, *, timeout_s: float = TIMEOUT_S) -> Equivalence:
+    """The same for the text of the generated VHDL, or an edited copy, as GHDL synthesises it."""
+    with task("Proving the VHDL"):
+        verilog, top = ghdl.synthesised(vhdl, module_name(machine, "vhdl"))
+        module = cached("gates", (yosys.versions()[0], verilog), lambda: yosys.read_synthesised(verilog, top))
+        result = _prove(machine, module, None, (verilog,), "the VHDL equals the spec", timeout_s, "vhdl")
+    return replace(result, sha256=sha256(vhdl), trusted=("GHDL's synthesis of the VHDL", *result.trusted))
+
+
 def prove_netlist(
     machine: Machine, netlist: str, module: str, family: str, *, timeout_s: float = TIMEOUT_S
 ) -> Equivalence:
     """The same for the flat module called `module` in `netlist`, the text of a Yosys JSON file.
 
-    `family` is "ice40", "ecp5" or "gowin". Flip-flops start as the family's cells do, whatever the Verilog asked for.
+    `family` is a key of `yosys.LIBRARIES`. Flip-flops start as the family's cells do, whatever the Verilog asked for.
     """
     if family not in yosys.LIBRARIES:
         raise InputError(f"there is no FPGA family '{family}'; {did_you_mean(family, yosys.LIBRARIES)}")
@@ -58,15 +68,19 @@ def prove_netlist(
         raise InputError(f"this is not a Yosys JSON netlist with a module '{module}'") from None
     version = yosys.versions()[0]
     with task("Proving the netlist"):
-        gates = cached("gates", (version, *key), lambda: yosys.read_netlist(found, family))
+        gates = netlist_gates(found, family)
         result = _prove(machine, gates, None, key, "the netlist equals the spec", timeout_s)
     trusted = (
         f"{version}'s models of the {family} cells, with their values at power-up, and its reading of them",
         *result.trusted,
-        "place and route, timing analysis, the bitstream packer and the chip itself",
     )
-    tested = ("the logic around the controller is outside this proof; emsgen's own tests simulate its source",)
-    return replace(result, sha256=sha256(netlist), tested=tested, trusted=trusted)
+    return replace(result, sha256=sha256(netlist), trusted=trusted)
+
+
+def netlist_gates(module: yosys.Module, family: str) -> yosys.Module:
+    """What `prove_netlist` reads."""
+    key = (yosys.versions()[0], family, json.dumps([module["ports"], module["cells"], module["netnames"]]))
+    return cached("gates", key, lambda: yosys.read_netlist(module, family))
 
 
 class _Undecided(Exception):
@@ -80,8 +94,9 @@ def _prove(
     key: tuple[str, ...],
     name: str,
     timeout_s: float,
+    language: str = "verilog",
 ) -> Equivalence:
-    circuit, warnings = _connect(machine, module, verilog)
+    circuit, warnings = _connect(machine, module, verilog, language)
     product = Product(machine.system, circuit)
     answer, once_reset = _answer(product, key, timeout_s), False
     if circuit.uninitialised and answer.mismatch and answer.mismatch.found is None:
@@ -116,11 +131,11 @@ def _prove(
         yosys.versions()[1],
         "emsgen's lowering of the spec, and its translation of both sides for Z3",
     )
-    trusted += (
-        ("OxiDD's decision diagrams, for sums with factors",) if any(map(has_factors, machine.system.atoms)) else ()
-    )
+    factors = "OxiDD's decision diagrams, for sums with factors" * any(map(has_factors, machine.system.atoms))
+    claim = Claim(name, summary, (answer.lemma,), otherwise=factors) if proved and answer.lemma else None
+    evidence = (answer.trace, answer.mismatch, tuple(warnings), claim)
     return Equivalence(
-        name, status, summary, outputs, "", tuple(proved), (), trusted, answer.trace, answer.mismatch, tuple(warnings)
+        name, status, summary, outputs, "", tuple(proved), (*trusted, *[factors] * bool(factors)), *evidence
     )
 
 
@@ -166,9 +181,11 @@ def _codes(machine: Machine, port: str) -> str:
     return f"{port} must number the states as the spec declares them: {_listed(codes, 3)}"
 
 
-def _connect(machine: Machine, module: yosys.Module, verilog: Verilog | None) -> tuple[Circuit, list[str]]:
+def _connect(
+    machine: Machine, module: yosys.Module, verilog: Verilog | None, language: str
+) -> tuple[Circuit, list[str]]:
     """The module's logic under the machine's port names."""
-    spelling, ports = port_names(machine, "verilog"), module["ports"]
+    spelling, ports = port_names(machine, language), module["ports"]
     inputs = {"clk": 1, **machine.interface.input_widths}
     kept = {spelling[name]: name for name in machine.outputs if spelling[name] in ports}
     wanted = {spelling[name]: ("input", bits) for name, bits in inputs.items()}

@@ -6,6 +6,7 @@ import contextlib
 from typing import NamedTuple
 
 from ..base.deadline import Deadline, GaveUp
+from ..base.smt import Lemma
 from .formula import Formula
 from .ic3 import strengthen
 from .induction import Classes, Invariant, correspond, recheck
@@ -22,6 +23,7 @@ class Answer(NamedTuple):
     invariant: Invariant | None = None
     trace: Trace | None = None
     mismatch: Mismatch | None = None
+    lemma: Lemma | None = None
 
 
 def decide(formula: Formula, timeout_s: float) -> Answer:
@@ -31,9 +33,9 @@ def decide(formula: Formula, timeout_s: float) -> Answer:
         formula = share_comparisons(formula, pool, deadline.share(0.5))
     try:
         invariant = _prove(formula, pool, deadline)
-        if not recheck(formula, invariant, deadline):
+        if not (lemma := recheck(formula, invariant, deadline)):
             raise AssertionError("an invariant failed its second check")
-        return Answer(invariant)
+        return Answer(invariant, lemma=lemma)
     except Found as found:
         return _replayed(formula.product, found.steps)
     except GaveUp:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..base.deadline import Deadline
-from ..base.smt import satisfiable, solver_for
+from ..base.smt import Lemma, Obligation, asserted, satisfiable, solver_for
 from ..machine import Node, ir
 from ..spec import Atom
 from .factors import Terms
@@ -51,10 +51,11 @@ class Formula:
         product: Product,
         shared: Mapping[Atom, int] | None = None,
         sums: Mapping[Terms, list[int | None]] | None = None,
+        rests_on: tuple[Lemma, ...] = (),
     ) -> None:
         """`shared` gives a gate for some atoms, and `sums` for some bits of their sums. Each must have been proved."""
         self.product, self._shared, self._sums = product, shared or {}, sums or {}
-        system, circuit = product.system, product.circuit
+        self._rests_on, system, circuit = rests_on, product.system, product.circuit
         self._lines = [f"(declare-const i{n} Bool)" for n in range(len(product.input_literals))]
         self._lines += [f"(declare-const a{n} Bool)" for n in range(product.state_bits)]
         bits = (f"i{n}" for n in range(len(product.input_literals)))
@@ -183,14 +184,28 @@ class Formula:
         bits = self.product.bits_of(state)
         return conjunction(literal(f"a{n}", bits >> n & 1) for n in range(self.product.state_bits))
 
-    def query(self, claims: Iterable[str]) -> str:
-        return self.text + "".join(f"(assert {claim})" for claim in claims)
+    def lemma(self, says: str, *obligations: Obligation) -> Lemma:
+        """With the spec's names for its inputs and registers, and a prime for after the cycle."""
+        product = self.product
+        inputs, held = (
+            [name if width == 1 else f"{name}[{n}]" for name, width in words for n in range(width)]
+            for words in (product.ports, zip(product.stepper.names, product.widths, strict=True))
+        )
+        state = [*(f"spec.{name}" for name in held), *(f"flop.{n}" for n in range(len(product.circuit.flops)))]
+        names = {f"i{n}": f"|input.{name}|" for n, name in enumerate(inputs)}
+        names |= {f"{f}{n}": f"|{name}{mark}|" for f, mark in (("a", ""), ("b", "'")) for n, name in enumerate(state)}
+
+        def readable(text: str) -> str:
+            return re.sub(r"(?<=[ (])[iab]\d+\b", lambda found: names.get(found[0], found[0]), text)
+
+        named = tuple(each._replace(assertions=readable(each.assertions)) for each in obligations)
+        return Lemma(says, "QF_BV", readable(self.text), named, self._rests_on)
 
     def solve(self, claims: Iterable[str], deadline: Deadline) -> dict[str, bool] | None:
         """Values that meet all `claims`, or None if there are none. Each call has a Z3 context of its own."""
         import z3
 
-        solver = solver_for(self.query(claims), STRATEGY, z3.Context())
+        solver = solver_for(self.text + asserted(*claims), STRATEGY, z3.Context())
         return true_names(solver) if satisfiable(solver, deadline) else None
 
     def decode(self, model: dict[str, bool]) -> tuple[State, Stimulus]:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ..base.deadline import Deadline
-from ..base.smt import Obligation, first_unmet
+from ..base.smt import Lemma, Obligation, asserted, first_unmet
 from .formula import STRATEGY, Formula, conjunction, disjunction, literal
 from .gates import transposed
 from .product import Product, State, Stimulus
@@ -131,13 +131,14 @@ def correspond(
     return None, False
 
 
-def recheck(formula: Formula, invariant: Invariant, deadline: Deadline) -> bool:
+def recheck(formula: Formula, invariant: Invariant, deadline: Deadline) -> Lemma | None:
     """The whole argument again, each part in a fresh solver. Nothing else can lead to `proved`."""
-    start, holds = formula.cube(formula.product.initial), invariant.claims("a")
-    obligations = [
-        Obligation("the invariant can hold at power-up", formula.query([start, *holds]), "sat"),
-        Obligation("it holds at power-up", formula.query([start, invariant.broken("a")])),
-        Obligation("it forbids a wrong output", formula.query([*holds, "wrong"])),
-        Obligation("every cycle keeps it", formula.query([*holds, invariant.broken("b")])),
-    ]
-    return first_unmet(obligations, STRATEGY, deadline) is None
+    start, holds = formula.cube(formula.product.initial), conjunction(invariant.claims("a"))
+    lemma = formula.lemma(
+        "the circuit's outputs are the spec's",
+        Obligation("the invariant can hold at power-up", asserted(start, holds), "sat"),
+        Obligation("it holds at power-up", asserted(start, invariant.broken("a"))),
+        Obligation("it forbids a wrong output", asserted(holds, "wrong")),
+        Obligation("every cycle keeps it", asserted(holds, invariant.broken("b"))),
+    )
+    return None if first_unmet(lemma, STRATEGY, deadline) else lemma

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from ..base.smt import Claim
 from .product import Mismatch
 
 _VERDICTS = {"proved": "pass", "violated": "fail", "unknown": "unknown"}
@@ -16,7 +17,7 @@ class Equivalence:
 
     A violation has a `trace` from power-up: (cycles, a value for every input port but clk), under the machine's port
     names, with measurements as codes. `mismatch` shows in the trace's last cycle, once its inputs are applied and
-    before its clock edge. `proved`, `tested` and `trusted` are sentences; the first is empty unless all is proved.
+    before its clock edge. `proved` and `trusted` are sentences; the first is empty unless all is proved.
     """
 
     name: str
@@ -25,11 +26,11 @@ class Equivalence:
     outputs: tuple[str, ...]  # those compared
     sha256: str  # of the file or the netlist
     proved: tuple[str, ...]
-    tested: tuple[str, ...]
     trusted: tuple[str, ...]
     trace: list[tuple[int, dict[str, int]]] | None = None
     mismatch: Mismatch | None = None
     warnings: tuple[str, ...] = ()
+    claim: Claim | None = field(default=None, compare=False, repr=False)
 
     @property
     def verdict(self) -> str:
@@ -41,6 +42,6 @@ class Equivalence:
         if self.trace and self.mismatch:
             entry["trace"] = [{"cycles": cycles, "inputs": inputs} for cycles, inputs in self.trace]
             entry["mismatch"] = self.mismatch._asdict()
-        lists = ("outputs", "proved", "tested", "trusted", "warnings")
+        lists = ("outputs", "proved", "trusted", "warnings")
         common = {"verdict": self.verdict, "properties": [entry], "sha256": self.sha256}
         return common | {key: list(getattr(self, key)) for key in lists}

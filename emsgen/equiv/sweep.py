@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..base.deadline import Deadline
+from ..base.smt import Obligation, asserted
+from ..machine.sensing import atom_text
 from ..spec import Atom
 from .factors import Terms, has_factors, match_products
 from .formula import Formula
@@ -31,6 +33,7 @@ def share_comparisons(formula: Formula, stimuli: Sequence[Stimulus], deadline: D
         return [n for n, plane in zip(literals, planes, strict=True) if plane & mask == wanted and n in among]
 
     proved: dict[Atom, int] = {}
+    obligations = []
     sums: dict[Terms, list[int | None]] = {}
     if any(map(has_factors, product.system.atoms)):
         proved, sums = match_products(product, literals[::-1], deadline)
@@ -39,9 +42,12 @@ def share_comparisons(formula: Formula, stimuli: Sequence[Stimulus], deadline: D
         for _ in range(_MOST_TRIES):
             if not candidates:
                 break
-            model = formula.solve([f"(xor {formula.atom(atom)} {formula.gates[candidates[0]]})"], deadline)
+            differ = f"(xor {formula.atom(atom)} {formula.gates[candidates[0]]})"
+            model = formula.solve([differ], deadline)
             if model is None:
                 proved[atom] = candidates[0]
+                obligations.append(Obligation(f"a gate is {atom_text(atom)}", asserted(differ)))
                 break
             candidates = alike(number, [formula.decode(model)[1]], set(candidates))
-    return Formula(product, proved, sums)
+    lemmas = (formula.lemma("the circuit has the spec's comparisons", *obligations),) if obligations else ()
+    return Formula(product, proved, sums, lemmas)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 Module = dict[str, Any]  # as in Yosys's JSON
 
 LIBRARIES = {"ice40": "ice40/cells_sim.v", "ecp5": "ecp5/cells_sim.v", "gowin": "gowin/cells_sim.v"}
+LIBRARIES |= {"xilinx": "xilinx/cells_sim.v"}
 _TIMEOUT_S = 120
 
 # `insbuf` makes a cell of each assignment, or two drivers of one net would be merged without a trace.
@@ -80,6 +81,15 @@ def read_verilog(verilog: Verilog, top: str) -> Module:
     log, gates = _run(script, {"design.v": verilog.to_prove, "spoil.v": _SPOIL})
     if gates is None:
         raise refusal(f"Yosys cannot read this: {_complaint(log)}", verilog, {"attributes": {"src": log}})
+    return gates[top]
+
+
+def read_synthesised(verilog: str, top: str) -> Module:
+    """Verilog that a tool wrote."""
+    script = f"read_verilog -noopt design.v\nhierarchy -top \\{top}" + _TO_GATES.format(top=f"\\{top}", spoil="")
+    log, gates = _run(script, {"design.v": verilog})
+    if gates is None:
+        raise InputError(f"Yosys cannot read what GHDL wrote: {_complaint(log)}")
     return gates[top]
 
 

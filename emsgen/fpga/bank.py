@@ -44,7 +44,7 @@ class Bank(Elaboratable):
         self.forbidden = Signal()  # it would change a setting or the clock, and they are locked
         self.value = Signal(16)  # of the register at `address`
         # To and from the top level.
-        self.tick, self.ticks = Signal(), Signal(48)
+        self.tick, self.ticks = Signal(name="board_tick"), Signal(48)
         self.sample = Signal()
         self.clear = Signal()
         self.locked = Signal()
@@ -104,7 +104,7 @@ class Bank(Elaboratable):
         return staged, touched
 
     def _commissioning(self, m: Module) -> None:
-        """Only a frame with no `bad_value` is committed, so a setting never leaves its range."""
+        """The server commits no frame with a `bad_value`. That is tested here again, so no proof need trust it."""
         changes = []
         with m.If(self.begin):
             m.d.sync += self.bad_value.eq(0)
@@ -117,7 +117,7 @@ class Bank(Elaboratable):
             changes.append(touched)
             with m.If(self.restore):
                 m.d.sync += held.eq(self.stored[field.name])
-            with m.Elif(self.commit & touched):
+            with m.Elif(self.commit & touched & ~self.bad_value):
                 m.d.sync += held.eq(staged)
         m.d.sync += self.settings_written.eq(self.commit & Cat(changes).any())
         if self._has_clock:

@@ -13,15 +13,15 @@ from ..base.files import remove_files, sha256, write_files
 from ..base.progress import task
 from ..base.tools import stop_all_tools
 from ..machine import AnyController, Machine, machine_of
-from . import sampling, toolchain
+from . import sampling, toolchain, vivado
 from .assignments import write_assignments
 from .board import MAX_DIVIDER, Board, load_board
-from .chips import ECP5, GOWIN, ICE40
+from .chips import ECP5, GOWIN, ICE40, XILINX
 from .core import Core, core_of
 from .drawing import wiring_drawing
-from .layout import Layout, fitted, lay_out_again
+from .layout import Layout, fitted, lay_out, lay_out_again
 from .pages import register_page, wiring_page
-from .result import BuildResult, CheckNetlist, NetlistVerdict
+from .result import BuildResult, CheckNetlist, NetlistVerdict, Synthesised
 from .safety import refuse_unsafe
 
 _ATTEMPTS = 3
@@ -29,6 +29,7 @@ _ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class _Attempt:
+    divider: int
     clock_mhz: float
     top: str
     netlist: toolchain.Netlist
@@ -38,7 +39,7 @@ class _Attempt:
 
 def remove_bitstreams(out: str | Path, controller: str = "*") -> None:
     """Delete the bitstreams that emsgen wrote into `out`. Call it when a stage before `build` fails."""
-    remove_files(out, [f"{controller}{family.suffix}" for family in (ICE40, ECP5, GOWIN)])
+    remove_files(out, [f"{controller}{family.suffix}" for family in (ICE40, ECP5, GOWIN, XILINX)])
 
 
 def build(
@@ -75,7 +76,7 @@ def build(
     core = core_of(machine, verilog)
     tools = toolchain.tool_versions(family)
 
-    divider = board.divider or 1
+    divider = board.divider or (math.ceil(board.oscillator_hz / vivado.FASTEST_HZ) if family is XILINX else 1)
     for _ in range(_ATTEMPTS):
         made = _attempt(machine, core, layout, divider, check_netlist)
         refused = not insist and (too_slow or (made.check is not None and made.check.verdict != "pass"))
@@ -84,18 +85,19 @@ def build(
             break
         divider = min(math.ceil(1.1 * shortfall * divider), MAX_DIVIDER)  # the next placement will differ a little
 
-    pins = toolchain.constraints(layout)
+    pins = toolchain.constraints(layout, made.divider)
     files: dict[str, str | bytes] = {
         ".controller.v": core.verilog,
         ".top.v": made.top,
         Path(family.constraints).suffix: pins,
         ".netlist.json": made.netlist.text,
-        ".nextpnr.log": made.routed.log,
         ".registers.json": json.dumps(registers.to_json(), indent=1, ensure_ascii=False) + "\n",
         ".registers.md": register_page(spec, board.link, board.assignments, layout.plan.sources),
         ".wiring.md": wiring_page(spec, board),
         ".wiring.svg": wiring_drawing(layout),
     }
+    files |= {".nextpnr.log": made.routed.log} if made.routed.log else {}
+    files |= {".routed.json": made.routed.netlist} if made.routed.netlist else {}
     hashed = {"controller": core.verilog, "top": made.top, "constraints": pins, "netlist": made.netlist.text}
     hashes = {name: sha256(text) for name, text in hashed.items()}
     bitstream = None if refused else made.routed.bitstream
@@ -109,7 +111,7 @@ def build(
     if not spec.timed:
         warnings.append(
             f"{spec.name} has no tick, so it must drive no real contacts; the top level holds its switches open until "
-            "the first measurements and on a trip, which no proof covers"
+            "the first measurements and on a trip"
         )
     if bitstream and verdict != "pass":
         warnings.append(f"the bitstream was written on request, although {reason}")
@@ -129,7 +131,19 @@ def build(
         hashes=hashes,
         tools=tools,
         warnings=tuple(warnings),
+        synthesised=Synthesised(machine, core, layout, made.divider, made.top, made.netlist.text),
     )
+
+
+def synthesise(machine: Machine, board: Board) -> Synthesised:
+    """Without place and route, for the pin map's divider or else for none. `machine` must be fitted to the board."""
+    from .top import top_name, top_verilog
+
+    core, layout, divider = core_of(machine), lay_out(machine.spec, board), board.divider or 1
+    with task(f"Synthesising for {board.name}"):
+        top = top_verilog(machine, core, layout, divider)
+        netlist = toolchain.synthesise(core, top, top_name(core), board.chip.family)
+    return Synthesised(machine, core, layout, divider, top, netlist.text)
 
 
 def _attempt(machine: Machine, core: Core, layout: Layout, divider: int, check: CheckNetlist | None) -> _Attempt:
@@ -140,12 +154,16 @@ def _attempt(machine: Machine, core: Core, layout: Layout, divider: int, check: 
     with task(f"Synthesising for {board.name}"):
         top = top_verilog(machine, core, layout, divider)
         netlist = toolchain.synthesise(core, top, top_name(core), family)
+    if family is XILINX:
+        script = toolchain.Routed(vivado.script(layout, top_name(core)).encode(), None, "")
+        verdict = check(netlist.text, core.module, family.name) if check else None
+        return _Attempt(divider, clock_mhz, top, netlist, script, verdict)
     # The check stays in this thread, where an interrupt reaches it.
     with task(f"Placing and routing for {board.name}"), ThreadPoolExecutor(1) as pool:
         routing = pool.submit(toolchain.place_and_route, netlist, layout, divider)
         try:
             verdict = check(netlist.text, core.module, family.name) if check else None
-            return _Attempt(clock_mhz, top, netlist, routing.result(), verdict)
+            return _Attempt(divider, clock_mhz, top, netlist, routing.result(), verdict)
         except (KeyboardInterrupt, SystemExit):
             stop_all_tools()
             raise

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from amaranth.hdl import Cat, Elaboratable, Module, Signal, Value
-from amaranth.lib.memory import Memory
 
 from .logic import among, chosen
+from .ram import LABEL_ROWS, Ram
 from .registers import LOG_ENTRIES, Logged
 
 CYCLES_PER_ITEM = 4
-_BLOCK_RAM = {"ram_style": "block"}
 
 
 class Item(NamedTuple):
@@ -37,12 +36,10 @@ class Log(Elaboratable):
         place, phase = Signal(range(len(items))), Signal(range(CYCLES_PER_ITEM))
         now, what, differs = Signal(width, reset_less=True), Signal(16, reset_less=True), Signal()
         seen = [item.at_first % (1 << len(item.value)) for item in items]
-        m.submodules.seen = memory = Memory(shape=width, depth=len(items), init=seen, attrs=_BLOCK_RAM)
-        before, remember = memory.read_port(), memory.write_port()
+        m.submodules.seen_ram = before = Ram(width, len(items) + LABEL_ROWS, "seen", seen)
         what_bits = max(item.kind << 8 | item.number for item in items).bit_length()
         entry = Cat(self._ticks, what[:what_bits], now)
-        m.submodules.entries = memory = Memory(shape=len(entry), depth=LOG_ENTRIES, init=[], attrs=_BLOCK_RAM)
-        read, write = memory.read_port(), memory.write_port()
+        m.submodules.entries_ram = read = Ram(len(entry), LOG_ENTRIES, "entries")
 
         again, busy = Signal(), Signal()
         m.d.sync += again.eq(self._look | (again & busy)), busy.eq(busy | again), self.swept.eq(0)
@@ -57,10 +54,9 @@ class Log(Elaboratable):
         with m.If(differs):
             m.d.sync += self.count.eq(self.count + 1)
         m.d.sync += self.setting_changed.eq(differs & among(place, [item.kind == Logged.SETTING for item in items]))
-        m.d.comb += before.addr.eq(place), before.en.eq(~differs)
-        m.d.comb += remember.addr.eq(place), remember.data.eq(now), remember.en.eq(differs)
-        m.d.comb += write.addr.eq(self.count), write.data.eq(entry), write.en.eq(differs)
-        m.d.comb += read.addr.eq(self.address[3:]), read.en.eq(~differs)
+        m.d.comb += before.address.eq(place), before.write_address.eq(place), before.write_data.eq(now)
+        m.d.comb += read.address.eq(self.address[3:]), read.write_address.eq(self.count), read.write_data.eq(entry)
+        m.d.comb += before.write.eq(differs), read.write.eq(differs)
         ticks, kind, value = read.data[:48], read.data[48 : 48 + what_bits], read.data[48 + what_bits :]
         words = [ticks[32:], ticks[16:32], ticks[:16], kind, value[16:], value[:16]]
         m.d.sync += self.word.eq(chosen(self.address[:3], words))

@@ -61,7 +61,9 @@ def _described(board: Any) -> Platform:
     if stated("part"):
         chip = Chip(stated("family"), stated("part"))
     else:
-        chip = Chip(stated("device"), stated("package"), int(stated("speed")) if stated("speed") in ("7", "8") else 6)
+        speed = stated("speed")
+        grade = speed if stated("device").startswith("xc7") else int(speed) if speed in ("7", "8") else 6
+        chip = Chip(stated("device"), stated("package"), grade)
     links = {name: pin for connector in board.connectors for name, pin in connector}
     named = [(name, pin, False, "") for name, pin in links.items()]
     oscillator = None
@@ -82,7 +84,7 @@ def _described(board: Any) -> Platform:
 
 def _pins_of(signal: Any, name: str, standard: str) -> Iterator[tuple[str, str, bool, str]]:
     """Name, pin, whether it is active low, and I/O standard."""
-    standard = str(signal.attrs.get("IO_TYPE", standard))
+    standard = str(signal.attrs.get("IO_TYPE") or signal.attrs.get("IOSTANDARD", standard))
     for part in signal.ios:
         if hasattr(part, "ios"):
             yield from _pins_of(part, f"{name}.{part.name}", standard)

@@ -9,10 +9,10 @@ from amaranth.hdl import Cat, Const, Module, Value
 
 from .bank import Bank
 from .field.keeper import Keeper
-from .field.sensors import Sensors
 from .log import Item, Log
 from .logic import every
 from .registers import BOARD_EVENTS, CLOCK, FIRST_SETTING, READ_ONLY, Logged, SiteStatus, Status
+from .sensors import Sensors
 
 LOOK_MS = 20
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
 from ..base.errors import shown_path
+from ..machine import Machine
 from .board import Board
+from .core import Core
+from .layout import Layout
 
 
 class NetlistVerdict(Protocol):
@@ -22,14 +25,27 @@ class NetlistVerdict(Protocol):
 
 
 CheckNetlist = Callable[[str, str, str], NetlistVerdict]
-"""Gets the text of the Yosys JSON that nextpnr reads, the controller's module in it, and ice40, ecp5 or gowin."""
+"""Gets the text of the Yosys JSON that nextpnr reads, the controller's module in it, and the family's name."""
+
+
+@dataclass(frozen=True)
+class Synthesised:
+    """`top` is the top level's Verilog, and `netlist` Yosys's JSON, in which the controller is still a module."""
+
+    machine: Machine
+    core: Core
+    layout: Layout
+    divider: int
+    top: str
+    netlist: str
 
 
 @dataclass(frozen=True)
 class BuildResult:
     """`reason` says why the verdict is not "pass". A bitstream that was insisted on keeps its failed verdict.
 
-    `hashes` are the SHA-256 of controller (Verilog), top, constraints, netlist and, if there is one, bitstream.
+    `bitstream` is for Xilinx the script that makes one. `hashes` are the SHA-256 of controller (Verilog), top,
+    constraints, netlist and, if there is one, bitstream.
     """
 
     verdict: str
@@ -47,26 +63,7 @@ class BuildResult:
     hashes: Mapping[str, str]
     tools: Mapping[str, str]
     warnings: tuple[str, ...]
-
-    @property
-    def assurance(self) -> dict[str, list[str]]:
-        """What this build has proved of the bitstream, what is only tested, and what is trusted."""
-        proved = self.netlist_check is not None and self.netlist_check.verdict == "pass"
-        netlist = ["the controller's synthesised netlist equals the machine"]
-        return {
-            "proved": netlist if proved else [],
-            "tested": [
-                "the top level, in simulation: Modbus server, tick, reset, trip pin and output registers",
-                "for a controller without a tick, holding its switches open before measurements and on a trip",
-            ],
-            "trusted": [
-                *([] if proved else ["synthesis of the controller"]),
-                "synthesis of the top level",
-                "the models of the FPGA's cells",
-                "place and route, its timing model, and the bitstream packer",
-                "the pin map, the board and its wiring: emsgen has not been run on a physical board",
-            ],
-        }
+    synthesised: Synthesised | None = field(default=None, repr=False)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -85,7 +82,6 @@ class BuildResult:
             "modbus": str(self.board.link),
             "sample_period_s": self.sample_period_s,
             "netlist_check": None if self.netlist_check is None else dict(self.netlist_check.to_json()),
-            "assurance": self.assurance,
             "hashes": dict(self.hashes),
             "tools": dict(self.tools),
             "warnings": list(self.warnings),

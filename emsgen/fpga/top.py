@@ -33,12 +33,11 @@ from .core import Core
 from .field.keeper import Keeper
 from .field.pins import Filters
 from .field.plan import DEFAULT_FILTER_MS
-from .field.sensors import Sensors
 from .layout import Layout
 from .logic import every, synchronised
 from .registers import Status
 from .reporting import View, show
-from .sampling import master_period_s
+from .sensors import Sensors
 from .server import Server
 
 RESET_CYCLES = 256
@@ -94,8 +93,7 @@ class Top(Elaboratable):
         widths = self._machine.interface.output_widths
         outputs = {name: Signal(width, name=f"core_{name}") for name, width in widths.items()}
         set_points = {p.name: outputs[p.name].as_signed() if p.signed else outputs[p.name] for p in spec.outputs}
-        period_s = master_period_s(self._registers, board.link)
-        sensors = Sensors(m, self._layout.plan, pins, self._clock_hz, filters, bank, set_points, period_s)
+        sensors = Sensors(m, self._layout, pins, self._clock_hz, filters, bank, set_points)
         keeper = self._keeper(m, bank, sensors, outputs) if board.field.rtc else None
         restored = keeper.ready if keeper else Const(1)
         m.d.comb += server.may_act.eq(far_from_tick & restored)
@@ -183,7 +181,7 @@ class Top(Elaboratable):
             m.d.comb += ClockSignal().eq(self.ports["oscillator"])
         else:
             m.domains.fast = ClockDomain(reset_less=True)
-            phase, divided = Signal(range(self._divider)), Signal()
+            phase, divided = Signal(range(self._divider), name="clock_phase"), Signal(name="clock_divided")
             m.d.comb += ClockSignal("fast").eq(self.ports["oscillator"])
             if self._layout.board.chip.family is GOWIN:
                 # nextpnr would leave this clock on ordinary wires, whose skew breaks hold times.
@@ -212,7 +210,7 @@ class Top(Elaboratable):
             m.d.sync += tick.eq(due)
             m.d.comb += far_from_tick.eq(1)
             return
-        guard = Signal(range(2 * GUARD_CYCLES))
+        guard = Signal(range(2 * GUARD_CYCLES), name="tick_guard")
         with m.If(due | (guard != 0)):
             m.d.sync += guard.eq(guard + 1)
         m.d.sync += tick.eq(guard == GUARD_CYCLES), far_from_tick.eq(guard == 0)
@@ -220,8 +218,8 @@ class Top(Elaboratable):
     def _hold_ideal(
         self, m: Module, measurements: Mapping[str, Value], whole: Value, trip: Value, clear: Value, measured: Signal
     ) -> tuple[dict[str, Value], Value, Value]:
-        """An ideal controller has no sample or trip port, and may reset to closed switches. No proof covers this."""
-        tripped, answered = Signal(), Signal()
+        """An ideal controller has no sample or trip port, and may reset to closed switches."""
+        tripped, answered = Signal(), Signal(name="board_answered")
         m.d.sync += tripped.eq(trip | (tripped & ~clear))
         with m.If(trip | tripped):
             m.d.sync += measured.eq(0)

@@ -11,6 +11,7 @@ from ..base.errors import InputError, Source, did_you_mean
 from ..machine.interface import InputPin, Interface, SwitchPin
 from ..plant import Plant, checks
 from ..plant.cells import WITH_A_VOLTAGE
+from ..spec import Spec
 from ..spec.model import STALE
 from .events import Event
 from .measures import CONTACT, MEASURES, OF_BATTERY, OF_CLOCK
@@ -282,3 +283,8 @@ def _known(given: Iterable[str], table: str, kind: str, names: Iterable[str]) ->
 
 def _refuse(cause: str, source: Source | None) -> NoReturn:
     raise InputError(cause, *(source or ()))
+
+
+def soc_inputs(spec: Spec, wiring: Wiring | None) -> tuple[str, ...]:
+    feeds = wiring.inputs if wiring else {}
+    return tuple(port.name for port in spec.measurements if feeds.get(port.name, port.measures) == "soc")

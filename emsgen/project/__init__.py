@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .starter import InitResult
     from .streaming import ReplayResult
     from .testing import TestResult
+    from .verifying import VerifyResult
 
 __all__ = [
     "DEFAULT_PROJECT",
@@ -50,6 +51,7 @@ __all__ = [
     "Target",
     "TargetLike",
     "TestResult",
+    "VerifyResult",
     "WatchResult",
     "load_target",
     "save",
@@ -71,4 +73,5 @@ __getattr__ = on_first_use(
     starter=["InitResult"],
     streaming=["ReplayResult"],
     testing=["TestResult"],
+    verifying=["VerifyResult"],
 )

@@ -5,8 +5,10 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
+from ..base.errors import InputError
+from ..base.tools import require_tool
 from ..controllers import SHIPPED, shipped_path
 from .memo import fingerprint
 from .target import Target
@@ -48,6 +50,17 @@ def plan_build(
     return BuildPlan(layout.board, ideal_switches, tuple(moved))
 
 
+def plan_bitstream(target: Target, board: BoardLike | None, file: PathLike) -> BuildPlan:
+    """What that file should be a build of. A record of pins and registers beside it counts."""
+    plan = plan_build(target, board, Path(file).parent, ideal_switches=True, reassign=True)
+    if plan.board.chip.family.name != "ice40":
+        raise InputError(f"only an iCE40's bitstream can be decompiled, and {plan.board.name} has none", file)
+    if not Path(file).is_file():
+        raise InputError("there is no such file", file)
+    require_tool("icebox_vlog")
+    return plan
+
+
 def on_board(target: Target, board: BoardLike | None = None) -> Target:
     """With the ports that the board asked for, else the project's, gives its controller. That is what gets proved."""
     if board is None and not (target.project and target.project.board):
@@ -77,17 +90,27 @@ def board_of(target: Target, board: BoardLike | None) -> fpga.Board:
     return lay_out_again(target.spec, _load_board(target, board), folders, reassign=True)[0].board
 
 
-def sample_period_s(target: Target, board: BoardLike | None = None) -> float:
-    """The worst age of any input on the board asked for, else the project's, else the default."""
+class Sampling(NamedTuple):
+    period_s: float | None = None
+    soc_age_s: float = 0.0
+
+
+def sampling_of(target: Target, board: BoardLike | None) -> Sampling:
+    """How often the board asked for, else the project's, has a sample: as often as its slowest source.
+
+    SOC is apart if its own source is slower still. It moves so little in that time that the others need not wait.
+    """
+    if not (board or (target.project and target.project.board)):
+        return Sampling()
     from ..fpga import sampling
     from ..fpga.layout import measuring
+    from ..loop.wiring import soc_inputs
 
-    return float(sampling.sample_period_s(measuring(target.spec, _load_board(target, board))))
-
-
-def link_period_s(target: Target, board: BoardLike | None) -> float | None:
-    """The same, but None where neither the caller nor the project names a board."""
-    return sample_period_s(target, board) if board or (target.project and target.project.board) else None
+    layout = measuring(target.spec, _load_board(target, board))
+    ages_s, late = sampling.ages_s(layout), soc_inputs(target.spec, target.project.wiring if target.project else None)
+    period_s = max((age_s for name, age_s in ages_s.items() if name not in late), default=0)
+    soc_age_s = max((ages_s[name] for name in late), default=0)
+    return Sampling(float(period_s), float(soc_age_s) if soc_age_s > period_s else 0.0)
 
 
 def _load_board(target: Target, board: BoardLike | None) -> fpga.Board:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..base.errors import InputError
 from ..base.scratch import scratch_folder
+from ..base.smt import Claim
 from ..base.verdict import Verdict, worst
 from ..base.wording import count
 from .board import BoardLike
@@ -45,6 +46,13 @@ class CheckResult(Result):
     @property
     def first_failure_hour(self) -> int | None:
         return self.weather.first_failure_hour if self.weather and self.weather_verdict == "fail" else None
+
+    @property
+    def claims(self) -> list[Claim]:
+        if not (self.weather and self.weather.lemma and self.weather_verdict == "pass"):
+            return []
+        otherwise = " ".join(self.weather.trusted)
+        return [Claim("the plant holds in every weather", self.weather.summary, (self.weather.lemma,), (), otherwise)]
 
     def details(self) -> dict[str, Any]:
         rules = self.rules.to_json() if self.rules else {"sizing": []}

@@ -41,6 +41,18 @@ def assumptions_of(stages: Mapping[str, Any]) -> dict[str, tuple[Assumption, ...
     return found
 
 
+def met_by(assumption: Assumption, stages: Mapping[str, Any]) -> str | None:
+    """The stage that has shown it to hold: a proof if there is one, or else the simulation that watched it."""
+    passed = {name: stage for name, stage in stages.items() if stage.verdict == "pass"}
+    if (build := passed.get("build")) and (
+        assumption.sample_period_s is not None or assumption.claim in [claim.name for claim in build.claims]
+    ):
+        return "build"
+    if assumption.name and "check" in passed and passed["check"].weather:
+        return "check"
+    return "sim" if assumption.name and "sim" in passed else None
+
+
 def assuming(stages: Mapping[str, Any]) -> str:
     """The end of a summary, which names each assumption that narrows what the inputs may do."""
     names = dict.fromkeys(f"'{a.name}'" for some in assumptions_of(stages).values() for a in some if a.name)

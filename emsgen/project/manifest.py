@@ -9,7 +9,7 @@ from typing import Any
 from ..base.cache import code_hash
 from ..base.files import sha256
 from ..base.version import __version__
-from .grounds import assumptions_of
+from .grounds import assumptions_of, met_by
 from .hardware import BuildResult
 from .memo import libraries
 from .outputs import source_hashes
@@ -43,7 +43,7 @@ def manifest_of(
         "name": target.name,
         "controller": target.spec.name,
         "verdict": verdict,
-        "forced": bool(bitstream) and verdict != "pass",
+        "forced": bool(build and build.product) and verdict != "pass",
         "sources": source_hashes(target),
         "parameters": target.project.controller.parameters if target.project else {},
         "board": build and build.board,
@@ -53,13 +53,16 @@ def manifest_of(
         "stages": {name: stage.verdict for name, stage in stages.items()},
         "skipped": list(skipped or ()),
         "assumptions": [
-            {"stage": stage, **asdict(assumption)}
+            {"stage": stage, **asdict(assumption), "met_by": met_by(assumption, stages)}
             for stage, assumptions in assumptions_of(stages).items()
             for assumption in assumptions
         ],
         "properties": {checked.name: checked.verdict for checked in proof.proof.properties} if proof else {},
         "verilog_proof": proof.verilog.verdict if proof and proof.verilog else None,
         "netlist_proof": netlist.verdict if netlist else None,
+        "vhdl_proof": proof.vhdl.verdict if proof and proof.vhdl else None,
+        "pins_proof": build.pins.status if build and build.pins else None,
+        "bitstream_proof": build.bits.status if build and build.bits else None,
         "tools": dict(sorted((tools | dict(made.tools if made else {})).items())),
-        "files": {name: sha256(files[name]) for name in sorted(files)},
+        "files": {name: sha256(files[name]) for name in sorted(files) if not name.endswith(".smt2")},
     }

@@ -9,28 +9,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..base.files import is_ours, remove_files, sha256, write_files
+from ..base.files import is_ours, matching, remove_files, sha256, write_files
 from .stage import R
 from .target import Target
 
-BITSTREAMS = ("*.bin", "*.bit", "*.fs")
+BITSTREAMS = ("*.bin", "*.bit", "*.fs", "*.tcl")
 MANIFEST, REPORT = "manifest.json", "report.html"
+INDEX, CERTIFICATES = "certificates/index.json", "certificates/*"
 
 
 def save(result: R, out: str | Path, target: Target | None = None) -> R:
     """Write a result's files, all or none. Remove those that they replace, and whatever the result contradicts."""
     out = Path(out)
     manifest = _manifest_in(out)
-    replaced = {path.name for pattern in result.supersedes for path in out.glob(pattern)} - result.files.keys()
+    replaced = matching(out, result.supersedes) - result.files.keys()
     listed = manifest.get("files", {})
     changed = {name for name, content in result.files.items() if listed.get(name) not in (None, sha256(content))}
     changed |= replaced & listed.keys()
     withdrawn: tuple[str, ...] = ()
     if target and (result.contradicts_a_pass or (manifest and manifest.get("sources") != source_hashes(target))):
-        withdrawn = (*BITSTREAMS, MANIFEST, REPORT)
+        withdrawn = (*BITSTREAMS, MANIFEST, REPORT, CERTIFICATES)
     elif changed or (manifest and result.files.get(MANIFEST, manifest_text(manifest)) != manifest_text(manifest)):
         withdrawn = (REPORT,)  # it vouches for that manifest, by its hash
-    gone = {path.name for pattern in withdrawn for path in out.glob(pattern)} - result.files.keys()
+    gone = matching(out, withdrawn) - result.files.keys()
 
     # First, so that an old bitstream goes even if the writing is refused or interrupted.
     remove_files(out, map(glob.escape, gone | (replaced if result.verdict != "pass" else set())))
@@ -41,7 +42,8 @@ def save(result: R, out: str | Path, target: Target | None = None) -> R:
     if files:
         write_files(out, files)
     remove_files(out, map(glob.escape, replaced))
-    if (removed := sorted(name for name in gone if not (out / name).exists())) and MANIFEST not in result.files:
+    removed = sorted({name.partition("/")[0] for name in gone if not (out / name).exists()})
+    if removed and MANIFEST not in result.files:
         notice = f"these results put {', '.join(removed)} out of date, so that was removed; `emsgen run` writes it anew"
         result = replace(result, warnings=(*result.warnings, notice))
     return result.placed(out)

@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError, ToolError, UnsafeError
+from ..base.tools import find_tool
 from ..base.verdict import Assumption, worst
 from ..base.wording import count
 from ..base.worker import in_subprocess
 from . import checking, generating, grounds, hardware, proving, simulating, testing
 from .board import BuildPlan, board_of, plan_build, states_ideal_switches
+from .certificates import certificates_of
 from .checking import CheckResult
 from .generating import GenerateResult
 from .hardware import BuildResult
@@ -123,7 +125,8 @@ def run(
         beside["check"] = partial(checking.check, target, time_limit_s=time_limit_s, **series)  # type: ignore[arg-type]
     beside["test"] = partial(testing.regress, target, verilog=verilog)
 
-    prove = partial(proving.prove, target, verilog=verilog, generated=True, time_limit_s=time_limit_s)
+    vhdl = bool(find_tool("ghdl"))
+    prove = partial(proving.prove, target, verilog=verilog, generated=True, vhdl=vhdl, time_limit_s=time_limit_s)
     if target.machine.conflicts:
         done, why_not = _each({"prove": prove}), "a changeover has no safe order, so there is no hardware"
     else:
@@ -177,6 +180,7 @@ def build(
         built = replace(built, summary=f"{doubts[0].summary}; {built.summary}")
     stages["build"] = built
     files = {name: content for stage in stages.values() for name, content in stage.files.items()}
+    files |= certificates_of(target, stages.values(), files)
     manifest = manifest_of(target, verdict, stages, files)
     return replace(
         built,
@@ -279,6 +283,7 @@ def _gathered(target: Target, done: dict[str, Result | ToolError], skipped: dict
     if why and (built := stages.get("build")):
         stages["build"] = built.forced(why) if force else built.withheld(f"{why}; --force keeps it")
     files = {name: content for stage in stages.values() for name, content in stage.files.items()}
+    files |= certificates_of(target, stages.values(), files)
     manifest = manifest_of(target, verdict, stages, files, skipped)
     return RunResult(
         verdict=verdict,
@@ -308,4 +313,4 @@ def _passed(target: Target, stages: Mapping[str, Result], skipped: Mapping[str, 
 
 def _bitstream_last(files: dict[str, str | bytes], built: BuildResult | None) -> dict[str, str | bytes]:
     """Files are written in order, so a bitstream never stands without its manifest."""
-    return dict(sorted(files.items(), key=lambda item: built is not None and item[0] == built.bitstream))
+    return dict(sorted(files.items(), key=lambda item: built is not None and item[0] == built.product))

@@ -15,7 +15,7 @@ from ..base.tomlfile import load_toml, parse_toml, toml_value
 from ..envelope import Counterexample, Goals
 from ..loop import ForHours, Harness, Limits
 from ..plant import Outage
-from .board import BoardLike, link_period_s
+from .board import BoardLike, sampling_of
 from .goals import beyond, goals_of
 from .inputs import Inputs, lacks_weather, read_inputs, sources_of
 from .schema import Project
@@ -105,7 +105,7 @@ def setting_of(
     replay = _replay_in(Path(weather)) if weather else None
     if replay is None:
         goals = project.goals if own_project else None
-        inputs, period_s = read_inputs(target, sources), link_period_s(target, board)
+        inputs, period_s = read_inputs(target, sources), sampling_of(target, board).period_s
         if goals is None:
             return Setting(target, inputs, project.limits, sample_period_s=period_s, warnings=warnings)
         further = ForHours(beyond(goals_of(target), goals, project.limits), goals.hours)

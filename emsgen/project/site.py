@@ -13,7 +13,7 @@ from ..envelope import Envelope, Fit, Goals, WeatherResult, derive_envelope, fit
 from ..loop import Limits, Scenario, Wiring
 from ..machine import Machine
 from ..plant import Plant
-from .board import BoardLike, link_period_s
+from .board import BoardLike, sampling_of
 from .goals import goals_of
 from .inputs import lacks_weather, read_inputs, sources_of
 from .memo import passed, remembered
@@ -38,6 +38,7 @@ class Site:
     fit: Fit | None
     start_s: float
     sample_period_s: float | None
+    soc_age_s: float
     warnings: tuple[str, ...]
 
     @property
@@ -65,6 +66,7 @@ class Site:
             "time_limit_s": time_limit_s,
             "start_s": self.start_s,
             "sample_period_s": self.sample_period_s,
+            "soc_age_s": self.soc_age_s,
             "clock_ahead_s": self.clock_ahead_s,
         }
         key = (spec_key, repr((problem, terms)))
@@ -93,6 +95,7 @@ def site_of(
                 warnings += ("budget_days gave no budget; they need weather in whole hours",)
         own = sources.weather or sources.load or sources.measured.pv or sources.measured.wind
         inside = fit(envelope, **inputs.record) if own else None
+    link = sampling_of(target, board)
     return Site(
         machine=target.machine,
         plant=inputs.plant,
@@ -103,7 +106,8 @@ def site_of(
         scenario=inputs.scenario,
         fit=inside,
         start_s=proof_start_s(inputs.scenario.step_s, inputs.scenario.start_s),
-        sample_period_s=link_period_s(target, board),
+        sample_period_s=link.period_s,
+        soc_age_s=link.soc_age_s,
         warnings=warnings,
     )
 
@@ -124,6 +128,7 @@ def oracles_of(target: Target, *, persist: bool = True) -> Callable[[Machine], O
         wiring=site.wiring,
         start_s=site.start_s,
         sample_period_s=site.sample_period_s,
+        soc_age_s=site.soc_age_s,
         clock_ahead_s=site.clock_ahead_s,
         outages=site.plant.grid.outages if site.plant.grid else None,
         persist=persist,

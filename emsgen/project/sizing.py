@@ -10,8 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from .. import sizing
 from ..base.errors import InputError
+from ..base.files import sha256
+from ..base.smt import Claim
 from ..base.tomlwrite import dump_toml
 from ..controllers import SHIPPED, shipped_path
+from .certificates import SIZING_INDEX, entry, index_text
+from .outputs import source_hashes
 from .stage import Result
 from .target import PROJECT_VERSION, Target
 
@@ -47,7 +51,7 @@ class SizeResult(Result):
     ownership: Ownership | None = None
     project_file: str | None
 
-    supersedes = (PROJECT_FILE, "bill_of_materials.csv", "designs.csv", PAGE, "sizing_certificate.smt2")
+    supersedes = (PROJECT_FILE, "bill_of_materials.csv", "designs.csv", PAGE, "sizing_certificate.*")
 
     def details(self) -> dict[str, Any]:
         found = self.sizing or self.ownership
@@ -113,6 +117,8 @@ def size(
             raise target.error(error.cause, "wiring", error.key or "") from None
         raise
     files: dict[str, str | bytes] = dict(found.files())
+    if found.certificate.verdict == "proved":
+        files[SIZING_INDEX] = _index(found, files, target)
     if found.plant:
         sized = (
             _resized(target, found.design, found.plant, found.needs, out)
@@ -207,3 +213,13 @@ def _new_project(target: Target | None, found: Any, out: Path | None, notes: lis
 
 def _from(out: Path | None, path: Path) -> str:
     return os.path.relpath(path.resolve(), out.resolve()) if out else str(path)
+
+
+def _index(found: sizing.SizingResult, files: Mapping[str, str | bytes], target: Target | None) -> str:
+    """For `emsgen verify`."""
+    name, in_loop = "sizing_certificate.smt2", found.design != found.by_rules
+    otherwise = "the design that is chosen is a dearer one, which the all-weather proof asked for" * in_loop
+    claim = Claim("the cheapest design by the rules", found.certificate.reason, otherwise=otherwise)
+    tied = {each: sha256(content) for each, content in files.items() if each != name}
+    lemmas = {name: entry(files[name], ["unsat"], [])}
+    return index_text([claim._asdict() | {"lemmas": [name]}], lemmas, tied, source_hashes(target) if target else {})

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeVar
 
 from ..base.errors import shown_path
 from ..base.notebook import Displayed
+from ..base.smt import Claim
 from ..base.verdict import Verdict
 
 R = TypeVar("R", bound="Result")
@@ -31,6 +32,11 @@ class Result(Displayed):
     def contradicts_a_pass(self) -> bool:
         """So no earlier report, manifest or bitstream of the same target may stay beside it."""
         return self.verdict == "fail"
+
+    @property
+    def claims(self) -> list[Claim]:
+        """What it has proved, with the evidence."""
+        return []
 
     def path(self, name: str) -> str:
         """One of `files`, as a path that opens from the working directory."""

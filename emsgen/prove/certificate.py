@@ -11,9 +11,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ..base.deadline import Deadline, GaveUp
-from ..base.smt import Obligation, Strategy, first_unmet
+from ..base.smt import Lemma, Obligation, Strategy, asserted, first_unmet
 from ..machine import Node, System, ir
 from ..machine.bdd import Bdd
+from ..machine.sensing import atom_text
 from ..spec import Atom, Input
 from .comparisons import UnsatCore
 
@@ -30,34 +31,40 @@ class Invariant:
 
 
 class Script:
-    """SMT-LIB for one clock cycle of a system, from a state "now" to a state "next"."""
+    """SMT-LIB for one clock cycle of a system, from a state "now" to a state "next", whose names end in a prime."""
 
     def __init__(self, system: System, meaning: Mapping[int, tuple[Node, int]]) -> None:
         self.system, self._meaning = system, meaning
         self.lines: list[str] = []
+        self.facts: list[str] = []
+        self.rests_on: list[Lemma] = []
+        self._taken: set[str] = set()
         self._names: dict[Node, str] = {}
         self._diagrams: dict[tuple[Bdd, str], str] = {}
-        self._count = 0
         self.state: dict[str, dict[str, str]] = {"now": {}, "next": {}, "start": {}}
         for register in system.registers:
-            self.state["now"][register.name] = self._declare(_sort(register.bits))
+            self.state["now"][register.name] = self._declare(_sort(register.bits), register.name)
             self.state["start"][register.name] = _constant(register.init, register.bits)
         for timer in system.timers:
-            count = self.state["now"][timer.name] = self._declare("Int")
+            count = self.state["now"][timer.name] = self._declare("Int", timer.name)
             self.state["start"][timer.name] = "0"
-            self.lines.append(f"(assert (and (<= 0 {count}) (<= {count} {timer.limit})))")
+            self.facts.append(asserted(f"(<= 0 {count} {timer.limit})"))
         self._registers = {register.name: register for register in system.registers}
         self._timers = {timer.name: timer for timer in system.timers}
 
-    def _declare(self, sort: str) -> str:
-        self._count += 1
-        self.lines.append(f"(declare-const v{self._count} {sort})")
-        return f"v{self._count}"
+    def _symbol(self, name: str) -> str:
+        """The prefix keeps a spec's names apart from SMT-LIB's own."""
+        symbol = f"|_{name}|" if name and name not in self._taken else f"|{name}.{len(self.lines)}|"
+        self._taken.add(name)
+        return symbol if name else f"t{len(self.lines)}"
 
-    def _define(self, sort: str, term: str) -> str:
-        self._count += 1
-        self.lines.append(f"(define-fun v{self._count} () {sort} {term})")
-        return f"v{self._count}"
+    def _declare(self, sort: str, name: str) -> str:
+        self.lines.append(f"(declare-const {(symbol := self._symbol(name))} {sort})")
+        return symbol
+
+    def _define(self, sort: str, term: str, name: str = "") -> str:
+        self.lines.append(f"(define-fun {(symbol := self._symbol(name))} () {sort} {term})")
+        return symbol
 
     def value(self, name: str, when: str) -> str:
         if name not in self.state[when]:
@@ -71,7 +78,7 @@ class Script:
                     f"(ite (and {tick} {self.term(timer.counts)} (< {count} {timer.limit})) (+ {count} 1) {count})"
                 )
                 sort, term = "Int", f"(ite (or {rst} {self.term(timer.restart)}) 0 {counted})"
-            self.state[when][name] = self._define(sort, term)
+            self.state[when][name] = self._define(sort, term, f"{name}'")
         return self.state[when][name]
 
     def term(self, root: Node) -> str:
@@ -83,14 +90,20 @@ class Script:
         match node:
             case ir.Const():
                 return _constant(node.value, node.bits)
-            case ir.Control() | ir.Compare() | ir.Reached() | ir.Reading():
-                return self._declare(_sort(node.bits))
+            case ir.Control():
+                return self._declare("Bool", node.name)
+            case ir.Compare():
+                return self._declare("Bool", atom_text(node.atom))
+            case ir.Reached():
+                return self._declare("Bool", f"{node.timer} >= {node.setting}")
+            case ir.Reading():
+                return self._declare(_sort(node.bits), "reading")
             case ir.Reg():
                 return self.state["now"][node.name]
             case ir.Elapsed():
                 return f"(>= {self.state['now'][node.timer]} {node.ticks})"
             case ir.Wire():
-                return args[0]
+                return self._define(_sort(node.bits), args[0], node.name)
             case ir.Not() | ir.And() | ir.Or() | ir.Xor() | ir.Equal():
                 function = {ir.Not: "not", ir.And: "and", ir.Or: "or", ir.Xor: "xor", ir.Equal: "="}[type(node)]
                 return self._define("Bool", f"({function} {' '.join(args)})")
@@ -113,7 +126,7 @@ class Script:
                 counts = ["0" if name is None else self.value(name, when) for name in (first, second)]
                 terms.append(f"(<= (- {counts[0]} {counts[1]}) {bound if bound >= 0 else f'(- {-bound})'})")
             parts.append(f"(and true {' '.join(terms)})")
-        return self._define("Bool", f"(not (or false false {' '.join(parts)}))")
+        return self._define("Bool", f"(not (or false false {' '.join(parts)}))", f"invariant {when}")
 
     def _diagram(self, diagram: Bdd, when: str) -> str:
         if (sides := diagram.cofactors()) is None:
@@ -129,32 +142,36 @@ class Script:
             self._diagrams[diagram, when] = self._define("Bool", term)
         return self._diagrams[diagram, when]
 
-    def assume(self, term: str) -> None:
-        self.lines.append(f"(assert {term})")
+    def assume(self, term: str, why: str, proof: Lemma | None = None) -> None:
+        self.facts.append(f"{asserted(term)} ; {why}")
+        self.rests_on += [proof] if proof else []
 
-    def exclude(self, cores: Sequence[UnsatCore]) -> None:
+    def exclude(self, cores: Sequence[UnsatCore], proofs: Sequence[Lemma]) -> None:
+        self.rests_on += proofs
         for core in cores:
-            self.assume(
-                f"(not {self.term(ir.all_of(ir.Compare(a) if value else ~ir.Compare(a) for a, value in core))})"
-            )
+            together = ir.all_of(ir.Compare(a) if value else ~ir.Compare(a) for a, value in core)
+            self.assume(f"(not {self.term(together)})", "lemma: these comparisons exclude each other")
+
+    def lemma(self, says: str, *obligations: Obligation) -> Lemma:
+        return Lemma(says, "ALL", "\n".join(self.lines), obligations, tuple(self.rests_on))
 
 
-def check_invariant(script: Script, invariant: Invariant, bad: Node, deadline: Deadline) -> None:
+def check_invariant(script: Script, invariant: Invariant, bad: Node, says: str, deadline: Deadline) -> Lemma:
     """It holds at power-up, every cycle keeps it, and it rules out `bad`, given what `script` assumes of a cycle."""
     start, now, after = (script.holds(invariant, when) for when in ("start", "now", "next"))
     fails = script.term(bad)
-    # The base case is a query of its own, since no assumption about a cycle may excuse it.
-    definitions = [line for line in script.lines if not line.startswith("(assert")]
-    base = Obligation("the invariant holds at power-up", "\n".join([*definitions, f"(assert (not {start}))"]))
-    step = "\n".join([*script.lines, f"(assert {now})", f"(assert (or {fails} (not {after})))"])
-    _discharge([base, Obligation("every cycle keeps the invariant, and the property", step)], STRATEGY, deadline)
+    # The base case has none of the facts, since no assumption about a cycle may excuse it.
+    base = Obligation("the invariant holds at power-up", asserted(f"(not {start})"))
+    step = "\n".join([*script.facts, asserted(now, f"(or {fails} (not {after}))")])
+    lemma = script.lemma(says, base, Obligation("every cycle keeps the invariant, and the property", step))
+    return _discharged(lemma, STRATEGY, deadline)
 
 
 def check_cores(
     cores: Sequence[UnsatCore], inputs: Sequence[Input], ranges: Mapping[str, tuple[int, int]], deadline: Deadline
-) -> None:
+) -> Lemma:
     """No bits on the ports, within `ranges`, make any of `cores` true."""
-    ports = {port.name: (f"p{place}", port) for place, port in enumerate(inputs)}
+    ports = {port.name: (f"_{port.name}", port) for port in inputs}
     lines = [f"(declare-const {name} (_ BitVec {port.width}))" for name, port in ports.values()]
 
     def compare(atom: Atom) -> str:
@@ -171,13 +188,15 @@ def check_cores(
     for name, (low, high) in ranges.items():
         lines.append(f"(assert (and {compare(Atom(((name, 1),), low - 1))} (not {compare(Atom(((name, 1),), high))})))")
     each = (" ".join(compare(atom) if value else f"(not {compare(atom)})" for atom, value in c) for c in cores)
-    lines.append(f"(assert (or false false {' '.join(f'(and true {core})' for core in each)}))")
-    _discharge([Obligation("these comparisons exclude each other", "\n".join(lines))], ("qfbv",), deadline)
+    some = asserted(f"(or false false {' '.join(f'(and true {core})' for core in each)})")
+    says = "these comparisons exclude each other"
+    return _discharged(Lemma(says, "QF_BV", "\n".join(lines), (Obligation(says, some),)), ("qfbv",), deadline)
 
 
-def _discharge(obligations: list[Obligation], strategy: Strategy, deadline: Deadline) -> None:
-    if unmet := first_unmet(obligations, strategy, deadline):
+def _discharged(lemma: Lemma, strategy: Strategy, deadline: Deadline) -> Lemma:
+    if unmet := first_unmet(lemma, strategy, deadline):
         raise GaveUp(f"Z3 rejected what the search found, that {unmet.name}; this is a fault in emsgen")
+    return lemma
 
 
 def _sort(bits: int) -> str:

@@ -70,10 +70,12 @@ def _check(
     result, hints = blank(observer), _first_hints(engine, observer)
     if start:
         hints.parts, hints.tracked = start.parts, list(start.timers)
+    engine.answers.clear()
     try:
         if trace := _violation(engine, observer, deadline, hints):
             shown = calmer(engine, observer, trace, deadline, hints) if thorough else trace
             return explained(engine, observer, result, shown, hints)
+        lemmas = tuple(engine.answers)
         if observer.trigger is not ir.TRUE:
             occurs = ask(observer.system, observer.trigger, observer.assumed, ranged=True)
             if engine.abridged(occurs, deadline, Hints(parts=_parts(observer))) is None:
@@ -86,7 +88,8 @@ def _check(
             return replace(result, verdict="vacuous", details=(empty,))
     except GaveUp as error:
         return replace(result, details=(str(error),))
-    result = replace(result, verdict="proved", scope=Scope(hints.parts or frozenset(), tuple(hints.tracked)))
+    scope = Scope(hints.parts or frozenset(), tuple(hints.tracked))
+    result = replace(result, verdict="proved", scope=scope, lemmas=() if observer.kind == "reachable" else lemmas)
     if thorough and observer.kind in _DEADLINES and observer.stated and observer.stated.span.length:
         return tightened(engine, observer, result, deadline.share(0.5, 20), hints)
     return result

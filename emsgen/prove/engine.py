@@ -16,6 +16,7 @@ from itertools import islice, product
 from weakref import WeakKeyDictionary
 
 from ..base.deadline import Deadline, GaveUp
+from ..base.smt import Lemma
 from ..machine import Machine, Node, Register, Step, System, SystemStepper, Trace, ir
 from ..machine.bdd import Bdd
 from .backward import BackwardSearch
@@ -68,10 +69,12 @@ class Engine:
         if self._comparisons[0].ranges == self._comparisons[1].ranges:
             self._comparisons[1] = self._comparisons[0]
         self._atoms = [atom for system in (machine.system, *systems) for atom in system.atoms]
-        self._checked: set[tuple[Comparisons, UnsatCore]] = set()
+        self._checked: dict[tuple[Comparisons, UnsatCore], Lemma] = {}
         self._consistent: dict[Comparisons, tuple[int, Bdd]] = {}
         self._reachable: dict[tuple[Register, ...], Bdd] = {}
-        self._certified: set[tuple[Register, ...]] = set()
+        self._certified: dict[tuple[Register, ...], Lemma] = {}
+        self._proofs: dict[tuple[Node, Node], Lemma] = {}  # by a lemma's `bad` and `assumed`
+        self.answers: list[Lemma] = []  # the proof of each question that had no run
         self._lemmas: dict[tuple[Question, frozenset[str]], bool] = {}
         self._rests_on: WeakKeyDictionary[BackwardSearch, list[tuple[Register, ...]]] = WeakKeyDictionary()
 
@@ -152,8 +155,8 @@ class Engine:
                     corner = _next_corner(corners)
                     continue
                 hints.proof = question, search
-                if certify:
-                    self.certify(question, search, deadline)
+                if certify and (proof := self.certify(question, search, deadline)):
+                    self.answers.append(proof)
                 return None
             if len(search.pieces) > hints.most_pieces:
                 raise TimerMatters(None)
@@ -287,8 +290,8 @@ class Engine:
         if (question, loose) not in self._lemmas:
             search = self._search(question, tracked, (), loose, deadline)
             holds = not search.run(deadline)
-            if holds:
-                self.certify(question, search, deadline)
+            if holds and (proof := self.certify(question, search, deadline, f"a lemma on {' and '.join(tracked)}")):
+                self._proofs[question.bad, question.assumed] = proof
             self._lemmas[question, loose] = holds
         return self._lemmas[question, loose]
 
@@ -326,24 +329,29 @@ class Engine:
         """A cycle of `system`, given only unsat cores that Z3 has checked on the bits."""
         comparisons = self.comparisons(ranged, system, deadline)
         if new := [core for core in comparisons.cores if (comparisons, core) not in self._checked]:
-            check_cores(new, system.inputs, comparisons.ranges, deadline)
-            self._checked.update((comparisons, core) for core in new)
+            proof = check_cores(new, system.inputs, comparisons.ranges, deadline)
+            self._checked.update(((comparisons, core), proof) for core in new)
         script = Script(system, self.space.meaning)
-        script.exclude(comparisons.cores)
+        script.exclude(comparisons.cores, [self._checked[comparisons, core] for core in comparisons.cores])
         return script
 
-    def certify(self, question: Question, search: BackwardSearch, deadline: Deadline) -> None:
+    def certify(
+        self, question: Question, search: BackwardSearch, deadline: Deadline, says: str = "the property never fails"
+    ) -> Lemma | None:
         if not self._certifies:
-            return
+            return None
         script = self.script(question.system, question.ranged, deadline)
         for group in self._rests_on[search]:
-            reached = Invariant((((), ~self._reachable[group]),))
+            reached, about = Invariant((((), ~self._reachable[group]),)), f"the reachable values of {group[0].name}"
+            about += f" and {len(group) - 1} more registers" * (len(group) > 1)
             if group not in self._certified:
-                check_invariant(self.script(question.system, False, deadline), reached, ir.FALSE, deadline)
-                self._certified.add(group)
-            script.assume(script.holds(reached, "now"))
-        for fact in (question.assumed, *search.lemmas):
-            script.assume(script.term(fact))
+                own = self.script(question.system, False, deadline)
+                self._certified[group] = check_invariant(own, reached, ir.FALSE, about, deadline)
+            script.assume(script.holds(reached, "now"), f"lemma: {about}", self._certified[group])
+        script.assume(script.term(question.assumed), "what the spec assumes")
+        for fact in (fact for fact in search.lemmas if fact is not ir.TRUE):
+            proof = self._proofs.get((~fact, question.assumed)) or self._proofs[~fact, ir.TRUE]
+            script.assume(script.term(fact), f"lemma: {proof.says}", proof)
         names: list[str | None] = [None, *(timer.name for timer in search.timers)]
         excluded = tuple(
             (
@@ -352,7 +360,7 @@ class Engine:
             )
             for zone, states in search.doomed()
         )
-        check_invariant(script, Invariant(excluded), question.bad, deadline)
+        return check_invariant(script, Invariant(excluded), question.bad, says, deadline)
 
 
 def _corners(tests: Sequence[ir.Reached], long: Collection[str]) -> Iterator[Node]:

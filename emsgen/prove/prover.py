@@ -9,7 +9,7 @@ from dataclasses import replace
 from ..base.deadline import Deadline, GaveUp
 from ..base.errors import ToolError
 from ..base.progress import Advance, task
-from ..base.verdict import Assumption
+from ..base.verdict import ONE_RESET, RANGES, TICKS, Assumption
 from ..base.worker import in_subprocess
 from ..machine import AnyController, Machine, Node, machine_of
 from ..machine.observers import Observer, observe, observers
@@ -130,12 +130,12 @@ def _unless_assumptions_fail(result: Checked, assumptions: Checked) -> Checked:
 
 def _assumptions(machine: Machine, results: Sequence[Checked]) -> tuple[Assumption, ...]:
     spec = machine.spec
-    found = ["The measurements are right, and each switch does as its pin says."]
+    found: list[str | Assumption] = ["The measurements are right, and each switch does as its pin says."]
     if spec.timed:
         found += [
-            f"`tick` comes every {spec.time_text(1)}.",
+            Assumption(f"`tick` comes every {spec.time_text(1)}.", claim=TICKS),
             f"Contacts finish moving within the dead time of {spec.time_text(spec.dead_time)}.",
-            "A reset lasts until the contacts have opened.",
+            Assumption("A reset lasts until the contacts have opened.", claim=ONE_RESET),
             "A measurement in a property is the last sample; before the first, it counts in the property's favour.",
             "A reset or trip cancels a deadline that is running.",
         ]
@@ -148,13 +148,14 @@ def _assumptions(machine: Machine, results: Sequence[Checked]) -> tuple[Assumpti
             "`emsgen sim` and `emsgen check` decide `settles` with the plant in the loop."
         )
     if spec.settings:
-        found.append("Each setting lies within its range. It may have any value there, and change at any moment.")
+        text = "Each setting lies within its range. It may have any value there, and change at any moment."
+        found.append(Assumption(text, claim=RANGES))
     for each in spec.feedback:
         if names := [f"'{result.name}'" for result in results if each.name in result.counts_on]:
             lag = spec.time_text(each.within)
             found.append(f"Only for {', '.join(names)}: {each.name} follows {each.switch} within {lag}.")
     stated = (Assumption(f"{rule.name}: {rule.condition} ({rule.source})", rule.name) for rule in spec.assumptions)
-    return (*map(Assumption, found), *stated)
+    return (*(Assumption(each) if isinstance(each, str) else each for each in found), *stated)
 
 
 def holds_within(machine: Machine, stated: Property, ticks: int, time_limit_s: float | None = TIME_LIMIT_S) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from ..base.errors import Source
+from ..base.smt import Lemma
 from ..base.verdict import Assumption
 from ..machine import Machine, Trace
 
@@ -74,6 +75,7 @@ class Checked:
     tight: bool = False
     counts_on: tuple[str, ...] = ()  # it is proved only while this feedback does not fail
     scope: Scope = field(default=Scope(), compare=False)
+    lemmas: tuple[Lemma, ...] = field(default=(), compare=False, repr=False)
 
     def to_json(self) -> dict[str, Any]:
         data: dict[str, Any] = {"name": self.name, "verdict": self.verdict, "kind": self.kind, "meaning": self.meaning}

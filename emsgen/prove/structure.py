@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import compress, product
 
 from ..base.deadline import Deadline, GaveUp
-from ..base.smt import Obligation, first_unmet
+from ..base.smt import Obligation, asserted, first_unmet
 from ..machine import Machine, Node, ir
 from ..machine.watcher import Watcher
 from ..spec import Region, Spec
@@ -111,9 +111,10 @@ def check_recovery(machine: Machine, region: Region, deadline: Deadline) -> Chec
         meaning = f"the {len(states)} states use every code of the {bits}-bit state register"
     result = Checked(region.titled("unused state codes recover"), "recovery", meaning, region.source, "proved")
     script = Script(machine.system, {})
-    script.assume(script.term(~known & ~watcher.after(safe)))
-    recovers = Obligation(result.name, "\n".join(script.lines))
+    lost = asserted(script.term(~known & ~watcher.after(safe)))
+    recovers = script.lemma(result.name, Obligation(result.name, "\n".join([*script.facts, lost])))
     try:
-        return replace(result, verdict="violated") if first_unmet([recovers], STRATEGY, deadline) else result
+        unmet = first_unmet(recovers, STRATEGY, deadline)
+        return replace(result, verdict="violated") if unmet else replace(result, lemmas=(recovers,))
     except GaveUp as error:
         return replace(result, verdict="unknown", details=(str(error),))

@@ -16,8 +16,9 @@ from emsgen.plant import Outage
 
 TICK_S, FAILS_S, RETURNS_S, END_S = 0.05, 66, 104, 168
 QUICK = {"reconnect": 1, "warm_up": 1, "glow_time": 2}  # each at the least of its range, in its steps
-# A clock of 9.6 kHz makes three minutes affordable. The serial lines are as much slower.
+# A clock of 9.6 kHz makes three minutes affordable. The serial lines and the speed sensor are slower to match.
 PIN_MAP = shipped_boards()["backup_site_hx8k"].read_text().replace("38400", "1200").replace("_ms = 50", "_ms = 80")
+PIN_MAP = PIN_MAP.replace('"0.5 rpm"', '"2.5 rpm"')
 CONTACTS = ("mains", "aux", "enabled", "auto", "manual", "serviced")
 
 
@@ -48,12 +49,12 @@ class Site:
         value = {port.name: port.value(code) for port, code in zip(self.spec.inputs, codes, strict=True)}
         if value != self.shown:
             self.shown = value
-            self.bus.devices[1, 3] = sunspec(802, SoC=value["soc"], SoC_SF=-1, V=value["v_battery"], V_SF=-2)
+            self.bus.devices[1, 3] = sunspec(802, SoC=value["soc"], SoC_SF=-1)
             self.pulses.hertz, self.dut.input_bms_alarm.value = value["speed"] / 2.5, int(value["bms_alarm"])
             for name in CONTACTS:
                 getattr(self.dut, f"input_{name}").value = 1 - int(value[name])
-        noise = [self.draw.uniform(-0.002, 0.002) for _ in range(2)]
-        self.adc.volts[:2] = value["v_link"] / 25 + noise[0], 1.65 + value["current"] / 400 + noise[1]
+        volts = value["v_link"] / 25, 1.65 + value["current"] / 400, value["v_battery"] / 25
+        self.adc.volts[:3] = (each + self.draw.uniform(-0.002, 0.002) for each in volts)
 
     async def _watch(self, name):
         closed = self.board.closed
@@ -134,7 +135,7 @@ async def test_from_a_grid_failure_to_the_generator_on_load_and_back(dut, board)
     assert 0 < place.times("grid", False)[0] - FAILS_S < 0.5
     assert 19 < loaded - FAILS_S < 21  # glow, crank, warm-up and the pause before the load
     assert 60 < unloaded - RETURNS_S < second - RETURNS_S < 61
-    assert len(place.times("main", False)) == 1  # by the power cut; no bad reply opened it
+    assert [time for time in place.times("main", False) if time > 3.6] == []  # no bad reply opened it
 
     # The BMS is unplugged. The battery opens and the engine stops, while the wired inputs still act.
     assert [board.closed(name) for name in ("main", "fuel", "grid")] == [True, True, True]
@@ -144,4 +145,4 @@ async def test_from_a_grid_failure_to_the_generator_on_load_and_back(dut, board)
     dut.input_mains.value = dut.input_bms_alarm.value = 1
     await seconds(0.3)
     assert (board.closed("grid"), await board.bits("faults")) == (False, {"bms_fault"})
-    assert await board.bits("overdue") <= {"soc", "v_battery"}
+    assert await board.bits("overdue") == {"soc"}

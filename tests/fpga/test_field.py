@@ -36,7 +36,7 @@ def target():
         ("adc = 0,", "adc = 8,", "adc lies from 0 to 7"),
         ("adc = 0,", 'adc = 0, pin = "j_4:27",', "give one of pin, pulse_pin, adc, device, not pin and adc"),
         ('{ adc = 0, gain = "25 V" }', '{ pin = "j_4:27" }', "a pin gives a flag, and this is a number"),
-        ('gain = "2.5 rpm"', 'gain = "2.5 rpm", filter_ms = 1', "too short for this filter"),
+        ('gain = "0.5 rpm"', 'gain = "0.5 rpm", filter_ms = 1', "too short for this filter"),
         ("serviced = {", "servised = {", "has no input 'servised' to wire; did you mean 'serviced'"),
         ('"j_2:35"', '"j_2:34"', "j_2:34"),
         ("baud = 38400", "baud = 2400", "old, but"),
@@ -64,8 +64,8 @@ def test_the_age_of_a_polled_input_follows_baud_rate_and_retries(pin_map):
         path = pin_map({"pause_ms = 5": "pause_ms = 5\n" + "".join(f"{k} = {v}" for k, v in changes.items())}, SITE)
         return 1000 * sampling.ages_s(lay_out(shipped("backup_site"), load_board(path)))["soc"]
 
-    # A request of 8 characters, and a reply of 5 and 60 registers. Each is 11 bits, and a gap is 1.75 ms.
-    request, reply = (Fraction(11 * 1000 * n, 38400) + Fraction(7, 4) for n in (8, 125))
+    # A request of 8 characters, and a reply of 5 and 57 registers. Each is 11 bits, and a gap is 1.75 ms.
+    request, reply = (Fraction(11 * 1000 * n, 38400) + Fraction(7, 4) for n in (8, 119))
     one_try = request + 2 * 50 + 5 + reply
     for retries in (0, 1, 3):
         least = (1 + retries) * one_try + 50 + reply

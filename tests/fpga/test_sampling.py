@@ -4,16 +4,16 @@ import pytest
 
 from emsgen import Controller, api
 from emsgen.project import hardware, load_target
-from emsgen.project.board import board_of, sample_period_s
+from emsgen.project.board import board_of, sampling_of
 from emsgen.units import W, ms
 
 
 def test_the_period_follows_the_frame_the_baud_rate_and_the_master(pin_map):
     target = load_target("pv_wind_battery")  # 17 bytes, 8 in reply and two pauses of 3.5, each of 11 bits
-    assert sample_period_s(target) == 0.019
-    assert sample_period_s(target, pin_map({"19200": "1200"})) == 0.294
-    assert sample_period_s(target, pin_map({"19200": "19200\nsample_period_s = 0.5"})) == 0.5
-    assert sample_period_s(target, pin_map({"19200": "19200\nsample_period_s = 0.001"})) == 0.019
+    assert sampling_of(target, None).period_s == 0.019
+    assert sampling_of(target, pin_map({"19200": "1200"})).period_s == 0.294
+    assert sampling_of(target, pin_map({"19200": "19200\nsample_period_s = 0.5"})).period_s == 0.5
+    assert sampling_of(target, pin_map({"19200": "19200\nsample_period_s = 0.001"})).period_s == 0.019
 
 
 @pytest.mark.parametrize(("after_ms", "fits"), [(130, False), (145, True)])

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value
-from amaranth.lib.memory import Memory
 
 from ..logic import among, chosen, outside
+from ..ram import LABEL_ROWS, Ram
 from .plan import Polled, is_flag
 from .requests import WRITE, Request
 from .scaler import STEP_BITS, Reading, Scaler
@@ -112,11 +112,8 @@ class Decoder(Elaboratable):
         factors = [scaler.factor(s.scale.gain * Fraction(10) ** power) for s in self._sources for power in powers]
         table = [mantissa | steps % (1 << STEP_BITS) << scaler.width for mantissa, steps in factors]
         if scaled:
-            m.submodules.factors = memory = Memory(
-                shape=scaler.width + STEP_BITS, depth=len(table), init=table, attrs={"ram_style": "block"}
-            )
-            port = memory.read_port()
-            m.d.comb += port.addr.eq(Cat((scale_factor | Const(0, 5))[:5], job))
+            m.submodules.factors_ram = port = Ram(scaler.width + STEP_BITS, len(table) + LABEL_ROWS, "factors", table)
+            m.d.comb += port.address.eq(Cat((scale_factor | Const(0, 5))[:5], job)), port.write.eq(0)
             entry = port.data
         else:
             entry = Signal(scaler.width + STEP_BITS)

@@ -58,7 +58,7 @@ class Keeper(Elaboratable):
         self.ready = Signal()
         self.values = {p.name: Signal(Shape(p.width, p.signed), name=f"now_{p.name}") for p in kept_ports(spec)}
         self.stored = {name: Signal.like(value, name=f"stored_{name}") for name, value in self.values.items()}
-        self.restore = Signal()  # take `stored` now
+        self.restore, self._loaded = Signal(), Signal()  # take `stored` now, which is within its ranges
         self.changed: Value = Const(0)  # save now
         self.counted: Value = Const(0)  # save in good time
         self.may_save = Signal()  # every change so far has been told
@@ -100,7 +100,7 @@ class Keeper(Elaboratable):
         rested = Signal(init=1)  # at most one save a second, which spares the memory
         overdue = waited(m, "since_save", snapshot, second, SAVE_TIMERS_S, at_first=True)
         m.d.comb += self.unsaved.eq(dirty | saving)
-        m.d.sync += master.go.eq(0), self.restore.eq(0), snapshot.eq(0), fetched.eq(0)
+        m.d.sync += master.go.eq(0), self._loaded.eq(0), snapshot.eq(0), fetched.eq(0)
 
         def run(routine: str, then: str) -> None:
             m.d.sync += master.entry.eq(self._entries[routine]), master.go.eq(1)
@@ -113,7 +113,7 @@ class Keeper(Elaboratable):
             with m.State("load"), m.If(master.done):
                 m.d.sync += copy.eq(~copy), unheard.eq(~sound & (unheard | master.refused))
                 with m.If(sound | copy):
-                    m.d.sync += self.restore.eq(sound), self.defaults.eq(~sound | stored_defaults), checking.eq(1)
+                    m.d.sync += self._loaded.eq(sound), self.defaults.eq(~sound | stored_defaults), checking.eq(1)
                     m.d.sync += self.failed.eq(~sound & (unheard | master.refused))
                     run("get", "time")
                 with m.Else():
@@ -176,7 +176,9 @@ class Keeper(Elaboratable):
         stored_defaults = Signal()
         m.d.comb += Cat(*self.stored.values(), stored_defaults).eq(record)
         wrong = (outside(self.stored[port.name], port.min_code, port.max_code) for port in kept_ports(spec))
-        m.d.sync += in_range.eq(~Cat(wrong).any()), clean.eq(~crc.any())
+        fits = ~Cat(wrong).any()
+        m.d.sync += in_range.eq(fits), clean.eq(~crc.any())
+        m.d.comb += self.restore.eq(self._loaded & fits)
         return own, clean & in_range & ~differs & ~master.refused, stored_defaults
 
     def _clock(self, m: Module, fetched: Value) -> Value:

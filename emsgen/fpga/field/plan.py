@@ -156,7 +156,7 @@ class FieldPlan:
 
     @property
     def adc_round_s(self) -> Fraction:
-        paced = min(self.spec.tick_s or MS, ADC_LONGEST_ROUND_S)
+        paced = min((self.spec.tick_s or MS) / 2, ADC_LONGEST_ROUND_S)
         return MS * math.ceil(max(paced, len(self.of(Channel)) * self._conversion_s) / MS)
 
     @property

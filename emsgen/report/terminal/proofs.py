@@ -20,7 +20,8 @@ def show_proof(page: Page, result: ProveResult) -> None:
     _words(page, proof.words)
     page.heading("Properties")
     rows = [(checked.verdict, checked.name, _bound(checked)) for checked in proof.properties]
-    page.table(None, rows + ([(result.verilog.status, result.verilog.name, "")] if result.verilog else []))
+    page.table(None, rows + [(it.status, it.name, "") for it in (result.verilog, result.vhdl, *result.chip) if it])
+    page.items("At the pins", [f"{c.name}: {c.meaning}" for it in result.chip for c in getattr(it, "claims", ())])
     page.items("Assumed", [*map(str, proof.assumptions), *(result.verilog.trusted if result.verilog else ())])
     show_failures(page, result)
     _mutants(page, result)
@@ -43,10 +44,10 @@ def show_failures(page: Page, result: ProveResult) -> None:
     if len(unproved) > _MOST_FAILURES:
         page.gap()
         page.line(f"{len(unproved) - _MOST_FAILURES} more are in the JUnit file, and in --json.")
-    if result.verilog and result.verilog.verdict != "pass":
-        page.heading(f"{result.verilog.status}: {result.verilog.name}")
-        page.line(result.verilog.summary)
-        _evidence(page, result, result.verilog.name)
+    for link in (it for it in (result.verilog, result.vhdl, *result.chip) if it and it.verdict != "pass"):
+        page.heading(f"{link.status}: {link.name}")
+        page.line(link.summary)
+        _evidence(page, result, link.name)
 
 
 def _evidence(page: Page, result: ProveResult, name: str) -> None:

@@ -35,7 +35,7 @@ def _files(page: Page, result: Result) -> None:
     if result.out is None or not result.files:
         return
     names = list(result.files)
-    bitstream = getattr(getattr(result, "build", result), "bitstream", None)
+    bitstream = getattr(getattr(result, "build", result), "product", None)
     if len(names) > _MOST_FILES:
         names = [name for name in (REPORT, MANIFEST, bitstream) if name and name in result.files] or names[:_MOST_FILES]
     more = len(result.files) - len(names)
@@ -91,11 +91,18 @@ def _build(page: Page, result: project.BuildResult) -> None:
         ("clock", f"{made.clock_mhz:g} MHz"),
         ("Fmax", made.fmax_mhz and f"{made.fmax_mhz:g} MHz"),
         ("Modbus RTU", made.board.link),
-        ("netlist", getattr(made.netlist_check, "summary", None)),
     ]
     page.table(None, [row for row in rows if row[1]])
-    for title, lines in made.assurance.items():
+    for title, lines in result.assurance.items():
         page.items(title.capitalize(), lines)
+
+
+def _verify(page: Page, result: project.VerifyResult) -> None:
+    page.items("Problems", result.problems[:20])
+    if result.verdict == "pass":
+        page.heading("These belong together (SHA-256)")
+        page.table(None, result.hashes.items())
+        page.items("Not in a certificate", [f"{name}: {what}" for name, what in result.unchecked.items()])
 
 
 def _replay(page: Page, result: project.ReplayResult) -> None:
@@ -131,6 +138,7 @@ _VIEWS: dict[str, Callable[[Page, Any], None]] = {
     "CheckResult": plants.show_check,
     "SizeResult": plants.show_size,
     "BuildResult": _build,
+    "VerifyResult": _verify,
     "ReplayResult": _replay,
     "WatchResult": sites.show_watch,
     "SetResult": sites.show_settings,

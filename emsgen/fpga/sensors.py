@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from fractions import Fraction
 
 from amaranth.hdl import Cat, Const, Module, Signal, Value
 
-from ..bank import Bank
-from ..logic import every, waited
-from .adc import Adc
-from .pins import Filters, pulse_rate
-from .plan import MS, Channel, Contact, FieldPlan, Polled, Pulses, Streamed
-from .poller import Poller
-from .scaler import Reading
-from .stream import Stream
+from .bank import Bank
+from .field.adc import Adc
+from .field.pins import Filters, pulse_rate
+from .field.plan import MS, Channel, Contact, Polled, Pulses, Streamed
+from .field.poller import Poller
+from .field.scaler import Reading
+from .field.stream import Stream
+from .freshness import groups, quiet_ticks
+from .layout import Layout
+from .logic import every, synchronised, waited
 
 
 class Sensors:
@@ -28,15 +29,14 @@ class Sensors:
     def __init__(
         self,
         m: Module,
-        plan: FieldPlan,
+        layout: Layout,
         pins: Mapping[str, Signal],
         clock_hz: Fraction,
         filters: Filters,
         bank: Bank,
         set_points: Mapping[str, Value],
-        master_period_s: Fraction,
     ) -> None:
-        self._master_period_s = master_period_s
+        self._layout, plan = layout, layout.plan
         self._m, self._plan, self._pins, self._clock_hz = m, plan, pins, clock_hz
         self.millisecond = every(m, "millisecond", clock_hz * MS)
         self.codes: dict[str, Value] = {}
@@ -90,24 +90,27 @@ class Sensors:
         return readings
 
     def _freshness(self, bank: Bank, new: dict[str, Value]) -> Value:
-        """A reading waits for the others until it is overdue: past its source's period, and the master's window."""
-        m, plan, registers = self._m, self._plan, bank.registers
-        spared = {rule.input for rule in plan.spec.stale_inputs if not rule.essential}
-        groups: list[tuple[tuple[str, ...], Value, Fraction]]
-        groups = [((s.port.name,), new[s.port.name], plan.period_s(s)) for s in plan.failing]
-        groups += [(plan.served, bank.sample, self._master_period_s)] if plan.has_master else []
+        """A reading waits for the others until it is overdue.
+
+        Nothing counts from a line that has long had no edge. The receivers see to that too, but this needs no trust.
+        """
+        m, plan, quiet = self._m, self._plan, {}
+        for line, ticks in quiet_ticks(self._layout).items():
+            level = synchronised(m, self._pins[line], f"watch_{line}")
+            before = Signal(name=f"watch_{line}_before", init=1, reset_less=True)
+            m.d.sync += before.eq(level)
+            quiet[line] = waited(m, f"watch_{line}_ticks", level ^ before, bank.tick, ticks, at_first=True)
         whole, heard = Signal(name="whole_sample"), []
-        for number, (names, pulse, period_s) in enumerate(groups):
-            ticks = max(math.ceil(period_s / registers.tick_s) + 1, registers.window_ticks)
-            overdue = waited(m, f"age_{number}", pulse, bank.tick, ticks, at_first=True)
-            self.overdue |= dict.fromkeys(names, overdue)
-            if not names or not spared.issuperset(names):
+        for number, group in enumerate(groups(self._layout)):
+            pulse, alive = bank.sample if group.line == "rx" else new[group.inputs[0]], ~quiet[group.line]
+            overdue = waited(m, f"age_{number}", pulse, bank.tick, group.overdue_ticks, at_first=True)
+            self.overdue |= dict.fromkeys(group.inputs, overdue)
+            if group.essential:
                 waiting = Signal(name=f"waiting_{number}")
                 m.d.sync += waiting.eq(~whole & (pulse | (waiting & ~overdue)))
-                heard.append(pulse | waiting)
-            for rule in plan.spec.stale_inputs:
-                if rule.input in names:
-                    self.codes[rule.flag] = waited(m, f"{rule.flag}_age", pulse, bank.tick, rule.after + 1, True)
+                heard.append((pulse | waiting) & alive)
+            for rule in (rule for rule in plan.spec.stale_inputs if rule.input in group.inputs):
+                self.codes[rule.flag] = waited(m, f"{rule.flag}_age", pulse & alive, bank.tick, rule.after + 1, True)
         self.codes |= {rule.flag: Const(0) for rule in plan.spec.stale_inputs if rule.flag not in self.codes}
         m.d.comb += whole.eq(Cat(heard).all() if heard else 1)
         return whole
