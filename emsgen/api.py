@@ -107,6 +107,7 @@ def prove(
     verilog: File | None = None,
     vhdl: bool = False,
     bitstream: File | None = None,
+    sby: bool = False,
     mutate: bool = False,
     board: File | None = None,
     time_limit_s: float | None = None,
@@ -122,6 +123,7 @@ def prove(
     if vhdl:
         require_tool("ghdl")
     result = proving.prove(loaded, verilog=hdl, vhdl=vhdl, mutate=mutate, time_limit_s=time_limit_s)
+    result = proving.with_sby(loaded, result) if sby and not loaded.machine.conflicts else result
     if plan and bitstream is not None and result.proof.verdict != "fail":
         result = hardware.prove_bitstream(loaded, plan, bitstream, result, time_limit_s)
     return _saved(result, out, loaded)

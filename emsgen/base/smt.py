@@ -29,6 +29,7 @@ class Lemma:
     definitions: str = field(repr=False)
     obligations: tuple[Obligation, ...] = field(repr=False)
     rests_on: tuple[Lemma, ...] = field(default=(), repr=False)
+    invariant: Any = field(default=None, repr=False)  # the same as data, where it is about a controller
 
 
 class Claim(NamedTuple):

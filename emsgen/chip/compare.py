@@ -21,8 +21,9 @@ CLOCK = "oscillator"
 # ABC comes only inside Yosys, so it is run on a dummy gate, and answers through a file.
 _DUMMY = "module dummy(input a, b, output y); assign y = a & b; endmodule\n"
 _YOSYS = "read_verilog dummy.v; techmap; abc -showtmp -nocleanup -script miter.abc"
+# The flags of `dprove` leave only induction on. Its searches take minutes on chips that differ.
 _ABC = """
-read_blif miter.blif; strash; zero; ifraig -C 1000; lcorr -C 1000000; dprove; write_status status
+read_blif miter.blif; strash; zero; ifraig -C 1000; lcorr -C 1000000; dprove -brmjp -V 0 -C 1000000; write_status status
 read_blif _tmp_yosys-abc-000001/input.blif; strash; map
 """
 _COVERS = {"and": ["11"], "xor": ["10", "01"], "ite": ["11-", "0-1"]}

@@ -91,6 +91,7 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
     _time_limit(sub)
     sub.add_argument("--vhdl", action="store_true", help="also prove the generated VHDL, through GHDL")
     sub.add_argument("--bitstream", metavar="FILE", help="also prove that this iCE40 file is the spec on its board")
+    sub.add_argument("--sby", action="store_true", help="also write a SymbiYosys job with the proofs' invariants")
     sub.add_argument("--mutate", action="store_true", help="also list changes to the spec that no property notices")
 
     _as_on_board(sub)

@@ -49,6 +49,7 @@ def print_sby(machine: Machine) -> str:
 # Checks the assertions in {name}_properties.sv without emsgen: sby -f {name}.sby bmc
 #   bmc    tries every input for {depth} cycles from power-up. It says nothing of what lies behind a longer timer.
 #   prove  tries induction, which holds for ever. Timers often leave it UNKNOWN, which is no counterexample.
+#          `emsgen prove --sby` writes a job with the invariants that it then needs.
 #   cover  looks for each property's trigger within {depth} cycles, and fails for those that need longer.
 # With SymbiYosys's own tools, the engine `abc bmc3` is quicker for bmc.
 

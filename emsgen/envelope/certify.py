@@ -5,6 +5,7 @@ On purpose, that statement shares no code with the loop or the sweep.
 | --- | --- | --- |
 | cells | powers in an hour's boxes, and the codes that they round to | some cell has their answers, nets and offers |
 | rule | | its offer, cost and level follow from the cells and the machine's deadlines |
+| bound | SOC, a rule, and one cycle | if the cycle keeps to the rule's offer and cost, SOC keeps to the rule's bound |
 | repaid | | what a round loses is won back in it, and the barrier allows for what is unpaid |
 | step | SOC in the start range, and times in the hour | SOC stays in the step's ranges and within the goals |
 | debt | runs of days that keep to the budgets | none falls short of the allowance by more than the ledger's cap |
@@ -29,7 +30,7 @@ from .budget import Ledger
 from .cells import Cell
 from .goals import Goals
 from .joined import Joined
-from .model import LOW, Hour, Rule
+from .model import HIGH, LOW, Hour, Rule
 from .sweep import Step, Sweep, Use, outage_hours
 
 _MOST_WORK = 100_000_000  # for one query, in Z3's own units, so that the verdict does not depend on the machine
@@ -132,6 +133,26 @@ def _debt(ledger: Ledger) -> tuple[str, str]:
     return _all(premises), _all([_any(means), *debts])
 
 
+def _bound(side: int) -> tuple[str, str]:
+    """One cycle, in which SOC makes a `move`. The `line` makes the `ideal` one, and starts no better than the `level`.
+
+    Beyond the edge, the move falls short of that by a `loss` at most, and `spent` is their sum since SOC went there.
+    """
+    holds, worse, _, less = _SIDES[side]
+    within = f"(not ({holds} soc edge))"
+
+    def bound(soc: str, line: str, spent: str) -> str:
+        return f"({holds} {soc} ({less} ({worse} {line} level) {spent}))"
+
+    premise = [
+        "(= soc (held soc)) (= line (held line)) (>= spent 0.0) (>= loss 0.0)",
+        f"(or ({holds} ideal 0.0) ({holds} (held level) line))",
+        f"(ite {within} ({holds} move ({less} ideal loss)) ({holds} (+ soc move) level))",
+        bound("soc", "line", "spent"),
+    ]
+    return _all(premise), bound("(held (+ soc move))", "(held (+ line ideal))", f"(ite {within} (+ spent loss) 0.0)")
+
+
 class _Statement:
     def __init__(self, joined: Joined) -> None:
         self.joined, self.bank = joined, joined.bank
@@ -161,6 +182,9 @@ class _Statement:
     def preamble(self) -> Iterator[str]:
         bank, battery = self.bank, self.bank.battery
         yield from (f"(declare-const {name} Real)" for name in (*_POWERS, "grid", "start", "t", "soc", "end"))
+        yield from (
+            f"(declare-const {name} Real)" for name in ("line", "edge", "level", "spent", "ideal", "move", "loss")
+        )
         yield from (f"(declare-const {name} Int)" for name in self._codes.values())
         yield from (f"(declare-const sun{days} Real)" for days in range(MAX_BUDGET_DAYS + 1))
         yield "(define-fun least ((a Real) (b Real)) Real (ite (< a b) a b))"
@@ -180,6 +204,8 @@ class _Statement:
 
     def queries(self, found: Sweep, goals: Goals) -> Iterator[Query]:
         steps = list({id(step): step for step in found.every_step}.values())
+        yield from (Query("the bound of a rule", *_bound(side)) for side in (LOW, HIGH))
+        yield Query("a greater offer charges more", "(<= pv wind)", "(<= (rate pv) (rate wind))")
         for hour in found.model.hours.values():
             yield Query(f"the cells of hour {hour.hour}", *self._cells(hour))
         rules = {id(use.rule): (step.hour, use.rule) for step in steps for use in step.uses}

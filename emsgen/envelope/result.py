@@ -59,7 +59,7 @@ class WeatherResult:
         """What a pass rests on that Z3 does not check. It is tested against the closed loop instead."""
         if self.verdict != "pass":
             return ()
-        parts = ["its bounds on the powers", "how long each switch word can last", "the rule that turns those into SOC"]
+        parts = ["its bounds on the powers", "how long each switch word can last", "the taper's part in a rule"]
         parts += ["the goals other than SOC"] if any(not name.startswith("soc_") for name in self.goals.names) else []
         parts += ["the table of SOC against the budgets"] * self.budget_used
         return (f"in the all-weather proof, what Z3 does not check: {'; '.join(parts)}",)

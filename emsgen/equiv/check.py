@@ -13,6 +13,7 @@ from ..base.progress import task
 from ..base.smt import Claim
 from ..base.textfile import MAX_HDL_BYTES, read_bytes
 from ..codegen import module_name, port_names
+from ..codegen.layout import lay_out_machine
 from ..hdlsource import Verilog, read_verilog
 from ..machine import Machine
 from . import ghdl, yosys
@@ -46,9 +47,8 @@ def prove_verilog(machine: Machine, file: str | Path, *, timeout_s: float = TIME
 def prove_vhdl(machine: Machine, vhdl: str, *, timeout_s: float = TIMEOUT_S) -> Equivalence:
     """The same for the text of the generated VHDL, or an edited copy, as GHDL synthesises it."""
     with task("Proving the VHDL"):
-        verilog, top = ghdl.synthesised(vhdl, module_name(machine, "vhdl"))
-        module = cached("gates", (yosys.versions()[0], verilog), lambda: yosys.read_synthesised(verilog, top))
-        result = _prove(machine, module, None, (verilog,), "the VHDL equals the spec", timeout_s, "vhdl")
+        module = ghdl.gates_of(vhdl, module_name(machine, "vhdl"), lay_out_machine(machine).names("vhdl").values())
+        result = _prove(machine, module, None, (vhdl,), "the VHDL equals the spec", timeout_s, "vhdl")
     return replace(result, sha256=sha256(vhdl), trusted=("GHDL's synthesis of the VHDL", *result.trusted))
 
 

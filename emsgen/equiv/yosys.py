@@ -89,7 +89,7 @@ def read_synthesised(verilog: str, top: str) -> Module:
     script = f"read_verilog -noopt design.v\nhierarchy -top \\{top}" + _TO_GATES.format(top=f"\\{top}", spoil="")
     log, gates = _run(script, {"design.v": verilog})
     if gates is None:
-        raise InputError(f"Yosys cannot read what GHDL wrote: {_complaint(log)}")
+        raise ToolError(f"Yosys cannot read what GHDL wrote: {_complaint(log)}")
     return gates[top]
 
 

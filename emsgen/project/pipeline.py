@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError, ToolError, UnsafeError
-from ..base.tools import find_tool
 from ..base.verdict import Assumption, worst
 from ..base.wording import count
 from ..base.worker import in_subprocess
@@ -125,8 +124,7 @@ def run(
         beside["check"] = partial(checking.check, target, time_limit_s=time_limit_s, **series)  # type: ignore[arg-type]
     beside["test"] = partial(testing.regress, target, verilog=verilog)
 
-    vhdl = bool(find_tool("ghdl"))
-    prove = partial(proving.prove, target, verilog=verilog, generated=True, vhdl=vhdl, time_limit_s=time_limit_s)
+    prove = partial(proving.prove, target, verilog=verilog, generated=True, vhdl=None, time_limit_s=time_limit_s)
     if target.machine.conflicts:
         done, why_not = _each({"prove": prove}), "a changeover has no safe order, so there is no hardware"
     else:

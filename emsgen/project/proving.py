@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..base.errors import ToolError
 from ..base.junit import Case, junit
 from ..base.scratch import scratch_folder
 from ..base.smt import Claim
+from ..base.tools import find_tool
 from ..base.verdict import worst
 from ..base.wording import count
 from .evidence import EVIDENCE, Evidence, account, of_property, of_verilog
@@ -83,24 +85,33 @@ def prove(
     *,
     verilog: Path | None = None,
     generated: bool = False,
-    vhdl: bool = False,
+    vhdl: bool | None = False,
     mutate: bool = False,
     time_limit_s: float | None = None,
 ) -> ProveResult:
-    """With `generated` and no `verilog`, the Verilog that emsgen writes is proved too, unless the spec itself fails."""
+    """With `generated` and no `verilog`, the Verilog that emsgen writes is proved too, unless the spec itself fails.
+
+    With None for `vhdl`, that is proved if GHDL is there and can read it.
+    """
     time_limit_s = time_limit_s or (target.project.controller.time_limit_s if target.project else None)
     # The file first: a mistake in it should not wait for the spec's proof.
     equal = _prove_verilog(target, verilog, time_limit_s) if verilog else None
     proof = _prove_spec(target, time_limit_s)
     if generated and equal is None and proof.verdict != "fail":
         equal = _prove_verilog(target, None, time_limit_s)
-    in_vhdl = _prove_vhdl(target, time_limit_s) if vhdl and proof.verdict != "fail" else None
+    in_vhdl, warnings = None, [*proof.warnings, *(equal.warnings if equal else ())]
+    if proof.verdict != "fail" and (vhdl or (vhdl is None and find_tool("ghdl"))):
+        try:
+            in_vhdl = _prove_vhdl(target, time_limit_s)
+        except ToolError as error:
+            if vhdl:
+                raise
+            warnings.append(f"the VHDL is not checked: {error}")
     failing = enumerate((checked for checked in proof.properties if checked.counterexample), 1)
     evidence = {checked.name: of_property(target.machine, checked, number) for number, checked in failing}
     if equal and equal.trace:
         evidence[equal.name] = of_verilog(target.machine, equal, verilog)
     files: dict[str, str | bytes] = {name: text for found in evidence.values() for name, text in found.files.items()}
-    warnings = [*proof.warnings, *(equal.warnings if equal else ())]
     mutation = None
     if mutate and proof.verdict == "pass":
         from .. import prove as prover
@@ -126,6 +137,18 @@ def prove(
         evidence=evidence,
         cases=tuple(cases),
     )
+
+
+def with_sby(target: Target, result: ProveResult) -> ProveResult:
+    """With a job for SymbiYosys, which has the invariants of each property that is proved."""
+    from ..codegen import verilog_source
+    from ..codegen.invariants import invariant_sources
+
+    files = {
+        f"{target.spec.name}.v": verilog_source(target.machine),
+        **invariant_sources(target.machine, result.claims),
+    }
+    return replace(result, files=result.files | files)
 
 
 def _prove_spec(target: Target, time_limit_s: float | None) -> Proof:

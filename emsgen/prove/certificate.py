@@ -7,18 +7,18 @@ unsat cores, which are checked bit by bit on the ports' widths. Whether a timer 
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..base.deadline import Deadline, GaveUp
 from ..base.smt import Lemma, Obligation, Strategy, asserted, first_unmet
 from ..machine import Node, System, ir
 from ..machine.bdd import Bdd
+from ..machine.induction import Bound, Decision, Induction
 from ..machine.sensing import atom_text
 from ..spec import Atom, Input
 from .comparisons import UnsatCore
-
-Bound = tuple[str | None, str | None, int]  # first timer - second timer <= bound; None is zero
 
 STRATEGY = ("simplify", "bit-blast", "smt")  # with the state code as plain bits, a check is several times quicker
 
@@ -142,6 +142,24 @@ class Script:
             self._diagrams[diagram, when] = self._define("Bool", term)
         return self._diagrams[diagram, when]
 
+    def induction(self, invariant: Invariant, bad: Node, assumed: Node) -> Induction:
+        decisions: list[Decision] = []
+
+        @functools.cache
+        def number(diagram: Bdd) -> int:
+            if (sides := diagram.cofactors()) is None:
+                return int(diagram.satisfiable())
+            leaf, place = self._meaning[diagram.node_var()]
+            assert isinstance(leaf, ir.Reg)
+            decisions.append(Decision(leaf.name, place, *map(number, sides)))
+            return len(decisions) + 1
+
+        excluded = tuple((bounds, number(states)) for bounds, states in invariant.excluded)
+        read = {each.register for each in decisions} | {t for bounds, _ in excluded for b in bounds for t in b[:2]}
+        held = [r.node for r in self.system.registers if r.name in read]
+        part = self.system.cone([bad, assumed, *held, *(t.full for t in self.system.timers if t.name in read)])
+        return Induction(replace(part, watched=(bad, assumed)), tuple(decisions), excluded)
+
     def assume(self, term: str, why: str, proof: Lemma | None = None) -> None:
         self.facts.append(f"{asserted(term)} ; {why}")
         self.rests_on += [proof] if proof else []
@@ -156,15 +174,18 @@ class Script:
         return Lemma(says, "ALL", "\n".join(self.lines), obligations, tuple(self.rests_on))
 
 
-def check_invariant(script: Script, invariant: Invariant, bad: Node, says: str, deadline: Deadline) -> Lemma:
+def check_invariant(
+    script: Script, invariant: Invariant, bad: Node, assumed: Node, says: str, deadline: Deadline
+) -> Lemma:
     """It holds at power-up, every cycle keeps it, and it rules out `bad`, given what `script` assumes of a cycle."""
     start, now, after = (script.holds(invariant, when) for when in ("start", "now", "next"))
     fails = script.term(bad)
+    script.assume(script.term(assumed), "what the spec assumes")
     # The base case has none of the facts, since no assumption about a cycle may excuse it.
     base = Obligation("the invariant holds at power-up", asserted(f"(not {start})"))
     step = "\n".join([*script.facts, asserted(now, f"(or {fails} (not {after}))")])
     lemma = script.lemma(says, base, Obligation("every cycle keeps the invariant, and the property", step))
-    return _discharged(lemma, STRATEGY, deadline)
+    return replace(_discharged(lemma, STRATEGY, deadline), invariant=script.induction(invariant, bad, assumed))
 
 
 def check_cores(

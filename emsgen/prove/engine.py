@@ -346,9 +346,8 @@ class Engine:
             about += f" and {len(group) - 1} more registers" * (len(group) > 1)
             if group not in self._certified:
                 own = self.script(question.system, False, deadline)
-                self._certified[group] = check_invariant(own, reached, ir.FALSE, about, deadline)
+                self._certified[group] = check_invariant(own, reached, ir.FALSE, ir.TRUE, about, deadline)
             script.assume(script.holds(reached, "now"), f"lemma: {about}", self._certified[group])
-        script.assume(script.term(question.assumed), "what the spec assumes")
         for fact in (fact for fact in search.lemmas if fact is not ir.TRUE):
             proof = self._proofs.get((~fact, question.assumed)) or self._proofs[~fact, ir.TRUE]
             script.assume(script.term(fact), f"lemma: {proof.says}", proof)
@@ -360,7 +359,7 @@ class Engine:
             )
             for zone, states in search.doomed()
         )
-        return check_invariant(script, Invariant(excluded), question.bad, says, deadline)
+        return check_invariant(script, Invariant(excluded), question.bad, question.assumed, says, deadline)
 
 
 def _corners(tests: Sequence[ir.Reached], long: Collection[str]) -> Iterator[Node]:

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from emsgen import Controller
+from emsgen import Controller, api
 from emsgen.base.tools import run_tool
 from emsgen.codegen import generate
 from emsgen.controllers import shipped
@@ -84,3 +84,24 @@ def test_machines_settings_and_set_points(two_machines, tmp_path):
         two_machines(), tmp_path / "wrong", "bmc", "wire want_grid = in_a_on;", "wire want_grid = 1'b0;"
     )
     assert (verdict, "p1_a_switches" in failed or "it_answers" in failed) == ("FAIL", True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "verdicts"), [("", "", {"PASS"}), ("== 15'd19999", "== 15'd19998", {"PASS", "UNKNOWN"})]
+)
+def test_with_the_invariants_symbiyosys_proves_long_timers_for_ever(tmp_path, old, new, verdicts):
+    ems = Controller("slow", tick=1 * ms, dead_time=20_000 * ms)
+    low, (mains, diesel) = ems.flag("low"), ems.switches(mains=None, diesel=None)
+    ems.always("never both", ~(mains & diesel))
+    ems.state("on_mains", "10", when=~low)
+    ems.state("on_diesel", "01", when=low)
+    ems.invariant("the diesel takes over", diesel, when=low, after=110_000 * ms)
+    job = api.prove(ems, sby=True, out=tmp_path).files["slow_invariants.sby"]
+    tasks = re.findall(r"^p\d+_(?:never_both|dead_time|the_diesel)\w*$", job, re.M)
+    assert len(tasks) == 3
+    text = (tmp_path / "slow.v").read_text()
+    assert old in text
+    (tmp_path / "slow.v").write_text(text.replace(old, new))
+    log = run_tool(["yowasp-sby", *TOOLS, "-f", "slow_invariants.sby", *tasks], tmp_path, check=False).stdout
+    found = re.findall(r"DONE \((\w+)", log)
+    assert (len(found), {"PASS", *found}) == (3, verdicts), log[-2000:]

@@ -2,7 +2,10 @@
 
 import pytest
 
+from emsgen.codegen import vhdl_source
 from emsgen.controllers import SHIPPED, shipped
+from emsgen.equiv import prove_vhdl
+from emsgen.machine import lower
 from emsgen.units import ms
 
 
@@ -67,3 +70,10 @@ def test_the_bench_notices_a_wrong_comparison(bench, need):
 @pytest.mark.slow
 def test_timers_past_32_bits(bench, need):
     agree_everywhere(bench(shipped("pv_wind_battery", {"stale_after": 2**35 * ms}), cycles=100), need)
+
+
+@pytest.mark.slow
+def test_the_vhdl_is_proved_whatever_the_names(need, odd_spec):
+    need("ghdl")
+    machine = lower(odd_spec)
+    assert prove_vhdl(machine, vhdl_source(machine)).status == "proved"

@@ -152,7 +152,7 @@ def test_a_late_reading_of_soc_costs_what_the_battery_loses_meanwhile():
     soc, mains = ems.input("soc", max=100 * percent, step=1 * percent, measures="soc"), ems.switch("mains", role="grid")
     ems.state("alone", [], when=soc >= 50 * percent)
     ems.state("helped", [mains], when=soc < 50 * percent)
-    problem = (ems, SHAVED, Envelope(Range(0, 400)), Goals(None, 40))
+    problem = (ems, SHAVED, Envelope(Range(0, 400), pv_w=0), Goals(None, 40))
     prompt, late = (prove_weather(*problem, margins=False, soc_age_s=age_s) for age_s in (0, 360))
     lost_pct = 100 * 400 * 0.1 / SHAVED.battery.bank_wh / SHAVED.battery.discharge_efficiency
     assert prompt.lowest_soc_pct - late.lowest_soc_pct == pytest.approx(lost_pct, rel=0.05)

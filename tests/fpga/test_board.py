@@ -37,13 +37,14 @@ tx = "B12"
 def test_the_shipped_boards():
     boards = {name: load_board(name) for name in shipped_boards()}
     assert {name: (b.chip.family.name, b.oscillator_hz, b.pins["oscillator"].site) for name, b in boards.items()} == {
+        "arty_a7": ("xilinx", 100_000_000, "E3"),
         "backup_site_hx8k": ("ice40", 12_000_000, "J3"),
         "backup_site_ulx3s": ("ecp5", 25_000_000, "G2"),
         "icebreaker": ("ice40", 12_000_000, "35"),
         "tang_nano_9k": ("gowin", 27_000_000, "52"),
         "ulx3s": ("ecp5", 25_000_000, "G2"),
     }
-    assert [board.pins["trip_led"].active_low for board in boards.values()] == [False, False, True, True, False]
+    assert [board.pins["trip_led"].active_low for board in boards.values()] == [False, False, False, True, True, False]
     assert not any(pin.active_low for board in boards.values() for pin in board.switches)
     assert pickle.loads(pickle.dumps(boards)) == boards
 
