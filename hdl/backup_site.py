@@ -425,7 +425,7 @@ class BackupSite(Component):
         term_3 = wire("term_3", (self.main ^ aux_gt_0) & ~self.stale & sampled
             & main_xor_aux_and_not_stale_held_for_7_s)
         in_genset_off = wire("in_genset_off", self.genset_state == genset_off)
-        battery_halt = wire("battery_halt", self.trip | self.tripped | (sampled & bms_alarm_gt_0) | self.bms_fault
+        battery_halt = wire("battery_halt", self.trip | self.tripped | (bms_alarm_gt_0 & sampled) | self.bms_fault
             | (self.pre & pre_held_for_precharge_time) | self.precharge_fault | term_3 | self.contact_fault)
         in_battery_isolated = wire("in_battery_isolated", self.battery_state == battery_isolated)
         in_battery_precharging = wire("in_battery_precharging", self.battery_state == battery_precharging)
@@ -687,7 +687,7 @@ class BackupSite(Component):
         m.d.sync += clear_was_low.eq(~self.clear)
         m.d.sync += self.tripped.eq(self.trip | (self.tripped & ~clear_rises))
         m.d.sync += bms_alarm_gt_0.eq(Mux(self.sample, bms_alarm_over_0, bms_alarm_gt_0))
-        m.d.sync += self.bms_fault.eq((sampled & bms_alarm_gt_0) | (self.bms_fault & ~clear_rises))
+        m.d.sync += self.bms_fault.eq((bms_alarm_gt_0 & sampled) | (self.bms_fault & ~clear_rises))
         m.d.sync += pre_held_for_precharge_time.eq(self.pre
             & (pre_held_for_precharge_time | (self.tick & pre_held_for_precharge_time_timer_at_40
             & (pre_held_for_precharge_time_timer_at_200 | pre_held_for_precharge_time_timer_at_precharge_time))))
@@ -698,7 +698,7 @@ class BackupSite(Component):
             | (self.tick & main_xor_aux_and_not_stale_held_for_7_s_timer_at_140)))
         m.d.sync += self.contact_fault.eq(term_3 | (self.contact_fault & ~clear_rises))
         m.d.sync += self.no_start.eq((in_genset_off & (exceeds(tries, 2))) | (self.no_start & ~clear_rises))
-        m.d.sync += self.stalled.eq((sampled & term & ~speed_gt_11) | (self.stalled & ~clear_rises))
+        m.d.sync += self.stalled.eq((term & ~speed_gt_11 & sampled) | (self.stalled & ~clear_rises))
         m.d.sync += self.stale.eq(~self.sample & sample_timer_at_60)
         m.d.sync += battery_running.eq(~battery_halt & (battery_running | self.tick))
         m.d.sync += self.battery_state.eq(battery_next_state)

@@ -363,7 +363,7 @@ module backup_site (
   wire pre_held_for_precharge_time_timer_at_precharge_time = pre_held_for_precharge_time_timer >= pre_held_for_precharge_time_timer_precharge_time;
   wire term_3 = (main ^ aux_gt_0) & ~stale & sampled & main_xor_aux_and_not_stale_held_for_7_s;
   wire in_genset_off = genset_state == genset_off;
-  wire battery_halt = trip | tripped | (sampled & bms_alarm_gt_0) | bms_fault | (pre & pre_held_for_precharge_time)
+  wire battery_halt = trip | tripped | (bms_alarm_gt_0 & sampled) | bms_fault | (pre & pre_held_for_precharge_time)
       | precharge_fault | term_3 | contact_fault;
   wire in_battery_isolated = battery_state == battery_isolated;
   wire in_battery_precharging = battery_state == battery_precharging;
@@ -621,7 +621,7 @@ module backup_site (
   wire clear_was_low_next = ~clear;
   wire tripped_next = trip | (tripped & ~clear_rises);
   wire bms_alarm_gt_0_next = sample ? bms_alarm_over_0 : bms_alarm_gt_0;
-  wire bms_fault_next = (sampled & bms_alarm_gt_0) | (bms_fault & ~clear_rises);
+  wire bms_fault_next = (bms_alarm_gt_0 & sampled) | (bms_fault & ~clear_rises);
   wire pre_held_for_precharge_time_next = pre
       & (pre_held_for_precharge_time | (tick & pre_held_for_precharge_time_timer_at_40
       & (pre_held_for_precharge_time_timer_at_200 | pre_held_for_precharge_time_timer_at_precharge_time)));
@@ -630,7 +630,7 @@ module backup_site (
       & (main_xor_aux_and_not_stale_held_for_7_s | (tick & main_xor_aux_and_not_stale_held_for_7_s_timer_at_140));
   wire contact_fault_next = term_3 | (contact_fault & ~clear_rises);
   wire no_start_next = (in_genset_off & (tries[1] & tries[0])) | (no_start & ~clear_rises);
-  wire stalled_next = (sampled & term & ~speed_gt_11) | (stalled & ~clear_rises);
+  wire stalled_next = (term & ~speed_gt_11 & sampled) | (stalled & ~clear_rises);
   wire stale_next = ~sample & sample_timer_at_60;
   wire battery_running_next = ~battery_halt & (battery_running | tick);
   wire [1:0] battery_state_next = battery_next_state;

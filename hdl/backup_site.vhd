@@ -563,7 +563,7 @@ begin
   pre_held_for_precharge_time_timer_at_precharge_time <= pre_held_for_precharge_time_timer >= pre_held_for_precharge_time_timer_precharge_time;
   term_3 <= (main_q xor aux_gt_0) and not stale_q and sampled and main_xor_aux_and_not_stale_held_for_7_s;
   in_genset_off <= genset_state_q = genset_off;
-  battery_halt <= trip = '1' or tripped_q or (sampled and bms_alarm_gt_0) or bms_fault_q
+  battery_halt <= trip = '1' or tripped_q or (bms_alarm_gt_0 and sampled) or bms_fault_q
       or (pre_q and pre_held_for_precharge_time) or precharge_fault_q or term_3 or contact_fault_q;
   in_battery_isolated <= battery_state_q = battery_isolated;
   in_battery_precharging <= battery_state_q = battery_precharging;
@@ -942,7 +942,7 @@ begin
         if sample = '1' then
           bms_alarm_gt_0 <= bms_alarm_over_0;
         end if;
-        bms_fault_q <= (sampled and bms_alarm_gt_0) or (bms_fault_q and not clear_rises);
+        bms_fault_q <= (bms_alarm_gt_0 and sampled) or (bms_fault_q and not clear_rises);
         pre_held_for_precharge_time <= pre_q and (pre_held_for_precharge_time
             or (tick = '1' and pre_held_for_precharge_time_timer_at_40
             and (pre_held_for_precharge_time_timer_at_200 or pre_held_for_precharge_time_timer_at_precharge_time)));
@@ -952,7 +952,7 @@ begin
             or (tick = '1' and main_xor_aux_and_not_stale_held_for_7_s_timer_at_140));
         contact_fault_q <= term_3 or (contact_fault_q and not clear_rises);
         no_start_q <= (in_genset_off and (tries > 2)) or (no_start_q and not clear_rises);
-        stalled_q <= (sampled and term and not speed_gt_11) or (stalled_q and not clear_rises);
+        stalled_q <= (term and not speed_gt_11 and sampled) or (stalled_q and not clear_rises);
         stale_q <= sample = '0' and sample_timer_at_60;
         battery_running <= not battery_halt and (battery_running or tick = '1');
         battery_state_q <= battery_next_state;
