@@ -46,6 +46,7 @@ __all__ = [
     "init",
     "load_target",
     "log",
+    "mppt",
     "prove",
     "replay",
     "run",
@@ -375,6 +376,28 @@ def log(
     from .project import commissioning
 
     return commissioning.log(_site(target, board, port, state), None if csv is None else Path(csv))
+
+
+def mppt(
+    panel: str,
+    shade: str = "1",
+    *,
+    cell_c: float = 25,
+    battery_v: float | None = None,
+    ramps: bool = False,
+    out: File | None = None,
+    **tracker: Any,
+) -> project.MpptResult:
+    """A power-point tracker for an array of this CEC panel, proved and run under cocotb. `shade` has each module's sun.
+
+    `tracker` takes its parameters, such as `method` and `limit_a`. `ramps` adds the trial of EN 50530.
+    """
+    from .project import tracking
+    from .report.html import render_tracker
+
+    _usable(out)
+    result = tracking.mppt(panel, shade, cell_c, battery_v, ramps, **tracker)
+    return _saved(replace(result, files={tracking.PAGE: render_tracker(result)} | result.files), out)
 
 
 def data(file: File, *, kind: str | None = None, **reading: Any) -> Description:

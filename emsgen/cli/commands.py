@@ -14,7 +14,7 @@ from ..base.errors import InputError
 from ..project import DEFAULT_PROJECT
 from .reading import join_repeated
 
-_SOLVING = ("run", "prove", "test", "check", "size", "build")
+_SOLVING = ("run", "prove", "test", "check", "size", "build", "mppt")
 
 
 def carry_out(arguments: argparse.Namespace) -> Any:
@@ -33,7 +33,7 @@ def carry_out(arguments: argparse.Namespace) -> Any:
     if "target" in given:
         given["target"] = api.load_target(given["target"], wired=command != "size")
     if hasattr(arguments, "out"):
-        given.setdefault("out", given["target"].default_out if "target" in given else Path("build", "size"))
+        given.setdefault("out", given["target"].default_out if "target" in given else Path("build", command))
     if "simulate" in given:
         given["port"] = None if given.pop("simulate") else given["port"]
     if command in ("watch", "set", "log"):

@@ -200,6 +200,20 @@ def build_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.Argument
     _at_a_board(sub)
     sub.add_argument("--csv", metavar="FILE", help="also write them to a new file")
 
+    sub = command(
+        "mppt", "write a power-point tracker, prove it, and try it on a shaded array",
+        '--panel "Tata Power Solar Systems TP250MBZ" --shade "1,1,0.6,0.6/1,0.8,0.6,0.4"',
+    )  # fmt: skip
+    sub.add_argument("--panel", required=True, metavar="NAME", help="a module of the CEC list")
+    sub.add_argument("--shade", metavar="SUNS", help="each module's sun in kW/m², with / between strings (default: 1)")
+    sub.add_argument("--method", choices=["sweep", "perturb", "fuzzy"], help="for the Verilog (default: sweep)")
+    sub.add_argument("--cell-c", **valued("C", "the cells' temperature (default: 25)", number))
+    sub.add_argument("--battery-v", **valued("V", "behind the boost converter (default: 1.25 times Voc)", number))
+    sub.add_argument("--limit-v", **valued("V", "above this at the battery, draw less", number))
+    sub.add_argument("--limit-a", **valued("A", "the same for its current", number))
+    sub.add_argument("--sweep-every", dest="sweep_every_s", **valued("S", "between sweeps (default: 300)", number))
+    sub.add_argument("--ramps", action="store_true", help="also try the ramps of EN 50530, which takes minutes")
+
     sub = command("data", "say how a weather or load file is read", "site.epw", "meter.csv --unit kWh", out=False)
     sub.add_argument("file", metavar="FILE")
     sub.add_argument("--kind", choices=["weather", "load", "pv", "wind", "curve"], help="default: by its content")

@@ -53,7 +53,10 @@ def run_cocotb(
     from cocotb_tools.config import lib_entry
 
     simulator = "icarus" if design.language == "verilog" else "ghdl"
-    environment, workers = _environment(design), min(workers, len(cases))
+    environment, workers = (
+        cocotb_environment(bench_name(design), design.language, TEST_MODULE),
+        min(workers, len(cases)),
+    )
     with scratch_folder() as folder, task(label) as advance:
         if simulator == "icarus":
             try:
@@ -114,7 +117,7 @@ def _side_by_side(work: Callable[[int], str | None], workers: int, report: Calla
         return [future.result() for future in futures]
 
 
-def _environment(design: Design) -> dict[str, str]:
+def cocotb_environment(top: str, language: str, module: str) -> dict[str, str]:
     from cocotb_tools.config import pygpi_entry_point
 
     library = libpython()
@@ -127,9 +130,9 @@ def _environment(design: Design) -> dict[str, str]:
         "GPI_USERS": f"{library};{pygpi_entry_point()}",
         "PYGPI_PYTHON_BIN": sys.executable,
         "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
-        "COCOTB_TOPLEVEL": bench_name(design),
-        "TOPLEVEL_LANG": design.language,
-        "COCOTB_TEST_MODULES": TEST_MODULE,
+        "COCOTB_TOPLEVEL": top,
+        "TOPLEVEL_LANG": language,
+        "COCOTB_TEST_MODULES": module,
         "COCOTB_RANDOM_SEED": "0",
         "COCOTB_ANSI_OUTPUT": "0",
         "COCOTB_TRUST_INERTIAL_WRITES": "1",

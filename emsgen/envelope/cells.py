@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ..loop import Harness
 from ..loop.measures import (
+    OF_ARRAY,
     OF_BATTERY,
     OF_CLOCK,
     OF_LINK,
@@ -256,6 +257,9 @@ class Splitter:
     def _values(self, n: int, links: Links, box: Box, band: Span, offer_w: Span) -> Span:
         """The range of an input that is not linear in the powers. The link is taken to be charged."""
         name = self.harness.channels[n].measure or ""
+        if name in OF_ARRAY:  # so the proof holds whatever such a sensor or forecast says
+            pin = self.harness.channels[n].pin
+            return pin.low * pin.step, pin.high * pin.step
         if name in OF_CLOCK:
             return (1, 7) if name == "clock_day" else box.minutes
         of_battery = name if name in OF_BATTERY else "battery_voltage" if name in OF_LINK else "battery_power"

@@ -112,7 +112,7 @@ class Lookahead:
             controller.place = moment.controller
         minute = int(LocalClock(self.joined.start_s // 3600 * 3600).minute_of_week(3600 * len(moment.past)))
         minute *= bool(self.joined.loop_harness.clock_edges)
-        interval = (self.joined.cycles_per_hour, self._known(powers, minute), *powers, minute, CALM)
+        interval = (self.joined.cycles_per_hour, self._known(powers, minute), *powers, minute, CALM, ())
         run = self._loop.advance(moment.position, [interval], burst=_MOST_CHANGES)
         try:
             hold = next(run)

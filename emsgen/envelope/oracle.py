@@ -124,8 +124,8 @@ def _surely_drains(joined: Joined, goals: Goals, trace: Counterexample) -> bool:
         return False
     pv_w, wind_w = None, source_powers(dataclasses.replace(plant, pv=None), trace.series, trace.wind_height_m)[1]
     if plant.pv is not None and plant.pv.model != "measured":
-        one = dataclasses.replace(plant.pv, series=1, parallel=1, derate=1.0)
-        pv_w = _panel_w(one, trace) * (plant.pv.count * plant.pv.derate)
+        one = dataclasses.replace(plant.pv, series=1, parallel=1, derate=1.0, tracker_efficiency=1.0, shade=())
+        pv_w = _panel_w(one, trace) * (plant.pv.count * plant.pv.drawn)
     elif plant.pv is not None:
         return False
     still = np.zeros(trace.hours)

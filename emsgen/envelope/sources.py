@@ -68,9 +68,9 @@ def panel_bounds(array: PvArray, irradiance_w_m2: Span, air_c: Span) -> PanelBou
 
 
 def array_bounds(array: PvArray, envelope: Envelope, hour: int) -> PanelBounds:
-    one = dataclasses.replace(array, series=1, parallel=1, derate=1.0)
+    one = dataclasses.replace(array, series=1, parallel=1, derate=1.0, tracker_efficiency=1.0, shade=())
     edges, low_w, high_w = panel_bounds(one, envelope.by_hour("irradiance_w_m2")[hour], envelope.by_hour("air_c")[hour])
-    return PanelBounds(edges, low_w * (array.count * array.derate), high_w * (array.count * array.derate))
+    return PanelBounds(edges, low_w * (array.count * array.drawn), high_w * (array.count * array.drawn))
 
 
 def turbine_speeds(turbine: WindTurbine, speed_m_s: Span, height_m: float) -> Floats:
@@ -100,7 +100,7 @@ def boxes(plant: Plant, envelope: Envelope, hour: int, grid: float) -> Iterator[
     pv_w, load_w = (0.0, 0.0), envelope.by_hour("load_w")[hour]
     if plant.pv is not None and plant.pv.model == "measured":
         least, most = envelope.by_hour("pv_w")[hour]
-        pv_w = least * plant.pv.count * plant.pv.derate, most * plant.pv.count * plant.pv.derate
+        pv_w = least * plant.pv.count * plant.pv.drawn, most * plant.pv.count * plant.pv.drawn
     elif plant.pv is not None:
         bounds = array_bounds(plant.pv, envelope, hour)
         pv_w = float(bounds.low_w.min()), float(bounds.high_w.max())

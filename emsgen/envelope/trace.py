@@ -22,7 +22,7 @@ def source_powers(
     """The power of the array and of the turbines, from series named as in `Envelope`."""
     pv, wind, pv_w, wind_w = plant.pv, plant.wind, None, None
     if pv is not None and pv.model == "measured":
-        pv_w = np.asarray(series["pv_w"], float) * pv.count * pv.derate
+        pv_w = np.asarray(series["pv_w"], float) * pv.count * pv.drawn
     elif pv is not None:
         pv_w = array_power_w(pv, series["irradiance_w_m2"], series["air_c"])
     if wind is not None and wind.model == "measured":

@@ -41,8 +41,9 @@ CHATTER_GAP_S = 60.0
 
 SEGMENT = struct.Struct("4d")
 
-# (last cycle, `Sensors.known_truth`, the fields of `Powers`, the minute of the week, the events in force)
-Interval = tuple[int, int, float, float, float, float, float, int, Scene]
+# (last cycle, `Sensors.known_truth`, the fields of `Powers`, the minute of the week, the events in force,
+# `Instant.array`)
+Interval = tuple[int, int, float, float, float, float, float, int, Scene, tuple[float, ...]]
 
 
 class Coupling:
@@ -86,14 +87,16 @@ class Coupling:
         read, sampled_at, lag = -1, 0, self.sample_lag
         in_force, held, silent, live = CALM, dict[str, float](), False, 0
 
-        for end, known, pv, wind, load, standby, grid, minute, scene in intervals:
+        for end, known, pv, wind, load, standby, grid, minute, scene, array in intervals:
             if scene is not CALM or in_force is not CALM:
                 if scene is not in_force:
                     standing = equipment.in_scene(standing, now - moved_at, scene, in_force)
                     links, moved_at, due = standing.links, now, now + standing.left
                     standings += now, standing
                     powers = Powers(pv, wind, load, standby, grid)
-                    held = self._held(scene, sensors, Instant(links, powers, soc, offer_of(links, powers), minute))
+                    held = self._held(
+                        scene, sensors, Instant(links, powers, soc, offer_of(links, powers), minute, array)
+                    )
                     sensors = Sensors(self.harness, bank, held) if held else self.sensors
                     any_live, varies = (
                         sensors.any_live,
@@ -109,7 +112,7 @@ class Coupling:
                 power = offer and power_w(soc, offer)
                 truth = known | band_truth | equipment_truth
                 if varies or (any_live and (power or soc != idle_at)):
-                    at = Instant(links, Powers(pv, wind, load, standby, grid), soc, offer, minute)
+                    at = Instant(links, Powers(pv, wind, load, standby, grid), soc, offer, minute, array)
                     if sensors.any_switched:
                         truth |= sensors.switched_truth(at)
                     if any_live:
@@ -228,10 +231,10 @@ class Coupling:
         SOC moves one way, and each measure one way with it, so a comparison that is the same at both ends held between.
         """
         same, changed, cycle = 0, cycles, cycles - 1
-        links, powers, soc, offer, minute = at
+        links, powers, soc, offer, minute, array = at
         while changed - same > 1:
             after = self.bank.soc_after(soc, offer, cycle * self._cycle_h)
-            if sensors.live_truth(Instant(links, powers, after, offer, minute)) == truth:
+            if sensors.live_truth(Instant(links, powers, after, offer, minute, array)) == truth:
                 same = cycle
             else:
                 changed = cycle

@@ -10,6 +10,7 @@ from ..machine import Interface, Machine
 from ..plant import Plant
 from .account import account
 from .coupling import Coupling, Hold, Reply
+from .measures import OF_ARRAY
 from .result import ForHours, Limits, LoopResult
 from .scenario import Scenario, lay_out
 from .wiring import Harness, Wiring
@@ -50,7 +51,8 @@ class ClosedLoop:
         for n, event in enumerate(scenario.events):
             with within(f"events[{n}]"):
                 self.harness.check_event(event)
-        self.timeline = lay_out(plant, scenario, self.interface.tick_s, self.harness.clock_edges)
+        reads_array = any(channel.measure in OF_ARRAY for channel in self.harness.channels)
+        self.timeline = lay_out(plant, scenario, self.interface.tick_s, self.harness.clock_edges, reads_array)
         lag = sample_lag(self.interface.tick_s, sample_period_s)
         self._coupling = Coupling(self.harness, self.timeline.cycle_s, lag, self.limits.max_changes_per_hour)
         self.limits.check_against(plant)
@@ -68,8 +70,9 @@ class ClosedLoop:
         the input codes; without, `codes` is empty and a resting controller is left alone. The result is the same.
         """
         coupling, timeline = self._coupling, self.timeline
-        known = coupling.sensors.known_truth(timeline.powers, timeline.minutes)
+        known = coupling.sensors.known_truth(timeline.powers, timeline.minutes, timeline.array)
+        array = zip(*timeline.array, strict=True) if timeline.array else [()] * len(known)
         columns = (values.data for values in (*timeline.powers, timeline.minutes))
-        intervals = zip(timeline.ends.data, known, *columns, timeline.scenes, strict=True)
+        intervals = zip(timeline.ends.data, known, *columns, timeline.scenes, array, strict=True)
         log = yield from coupling.advance(coupling.start, intervals, every_step)
         return account(coupling, timeline, self.limits, self.goals, log, simulator)

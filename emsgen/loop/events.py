@@ -17,6 +17,7 @@ _KEYS = {
     "stuck": (("input",), ()),
     "silent": ((), ()),
     "set": (("inputs",), ()),
+    "array": (("pattern",), ()),
 }
 
 
@@ -28,23 +29,25 @@ class Event:
     - "weld": `switch` stays closed once it is;
     - "stuck": `input` keeps the value that it has then;
     - "silent": no samples come;
-    - "set": `inputs` have these values, as for an alarm, a turn of the selector or a sensor that reads wrong.
+    - "set": `inputs` have these values, as for an alarm, a turn of the selector or a sensor that reads wrong;
+    - "array": the PV modules are shaded, shorted or open, as `pattern` says.
     """
 
-    kind: Literal["failed_start", "weld", "stuck", "silent", "set"]
+    kind: Literal["failed_start", "weld", "stuck", "silent", "set", "array"]
     start_h: float
     hours: float | None = None
     tries: int | None = None
     switch: str | None = None
     input: str | None = None
     inputs: dict[str, bool | float] = field(default_factory=dict)
+    pattern: str | None = None
 
     def __post_init__(self) -> None:
         checks.one_of(self, "kind", *_KEYS)
         checks.not_negative(self, "start_h")
         checks.positive(self, "hours")
         needed, allowed = _KEYS[self.kind]
-        for key in ("tries", "switch", "input", "inputs"):
+        for key in ("tries", "switch", "input", "inputs", "pattern"):
             given = getattr(self, key) not in (None, {})
             if given != (key in needed) and key not in allowed:
                 raise InputError(f'an event of kind "{self.kind}" {"takes no" if given else "needs"} {key}', key=key)

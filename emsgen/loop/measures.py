@@ -8,6 +8,9 @@ from .physics import Links, Powers, Value, flows
 # Power that is available or demanded, whether or not it is connected.
 OF_SCENARIO = {"pv_power": "W", "wind_power": "W", "load_power": "W", "surplus_power": "W", "grid_present": ""}
 OF_CLOCK = {"clock_day": "", "clock_minute": ""}
+# Of the array, at its peak and whatever its switch does. The forecast is the mean PV power of the coming hours.
+OF_ARRAY = {"irradiance": "W/m^2", "array_voltage": "V", "array_current": "A", "pv_forecast": "W"}
+FORECAST_H = 6
 # At the nominal bus voltage. A source's current is what it offers through its switch.
 OF_SWITCHES = {"pv_current": "A", "wind_current": "A", "load_current": "A"}
 OF_EQUIPMENT = {"generator_speed": "rpm"}
@@ -15,7 +18,7 @@ OF_EQUIPMENT = {"generator_speed": "rpm"}
 OF_BATTERY = {"soc": "%", "battery_power": "W", "battery_current": "A", "battery_voltage": "V", "cell_voltage": "V"}
 OF_LINK = {"link_voltage": "V"}
 OF_METERS = {"grid_power": "W", "generator_power": "W"}  # after the switches; import is positive
-MEASURES = OF_SCENARIO | OF_CLOCK | OF_SWITCHES | OF_EQUIPMENT | OF_BATTERY | OF_LINK | OF_METERS
+MEASURES = OF_SCENARIO | OF_ARRAY | OF_CLOCK | OF_SWITCHES | OF_EQUIPMENT | OF_BATTERY | OF_LINK | OF_METERS
 
 CONTACT = "contact"  # the measure of a flag from `ems.feedback`
 AFTER_THE_SWITCHES = {*OF_SWITCHES, *OF_EQUIPMENT, *OF_BATTERY, *OF_LINK, *OF_METERS, CONTACT} - {"soc"}

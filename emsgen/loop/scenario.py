@@ -14,6 +14,7 @@ from ..base.errors import InputError
 from ..plant import Outage, Plant
 from .clock import LocalClock
 from .events import CALM, MAX_EVENTS, Event, Scene
+from .measures import FORECAST_H
 from .physics import Powers, at_bus
 
 MAX_STEPS = 2_000_000  # 228 years of hours, or nearly four years of minutes
@@ -28,7 +29,8 @@ class Scenario:
     A single number stands for every step. `pv_w` and `wind_w` are those of all panels and turbines, and are needed
     exactly where the plant has them. Negative wind power is a standby draw; negative PV power, which meters show at
     night, counts as 0. `grid_present` adds to the plant's scheduled outages. `start_s` is the time on the clock at
-    the first step, in seconds since 1970, and `clock_shifts` are those of `LocalClock`, for summer time.
+    the first step, in seconds since 1970, and `clock_shifts` are those of `LocalClock`, for summer time. Only sensors
+    read `irradiance_w_m2` and `array_v`.
     """
 
     load_w: ArrayLike
@@ -39,6 +41,8 @@ class Scenario:
     start_s: float = 0.0
     events: tuple[Event, ...] = ()
     clock_shifts: tuple[tuple[float, float], ...] = ()
+    irradiance_w_m2: ArrayLike | None = None
+    array_v: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "events", tuple(self.events))
@@ -47,7 +51,7 @@ class Scenario:
         if not 0 < self.step_s <= MAX_STEP_S:
             raise InputError(f"step_s must be above 0 and at most 31 days, not {self.step_s}", key="step_s")
         lengths: dict[str, int] = {}
-        for key in ("load_w", "pv_w", "wind_w", "grid_present"):
+        for key in ("load_w", "pv_w", "wind_w", "grid_present", "irradiance_w_m2", "array_v"):
             if getattr(self, key) is not None or key == "load_w":
                 values = _checked(key, getattr(self, key))
                 object.__setattr__(self, key, values)
@@ -97,13 +101,16 @@ class Timeline(NamedTuple):
     start_s: float
     minutes: NDArray[np.int64]  # of the week, at the start of each
     scenes: list[Scene]
+    array: tuple[NDArray[np.float64], ...] = ()  # the measures in `OF_ARRAY`, if any is read
 
     @property
     def cycle_s(self) -> float:
         return self.step_s / self.cycles_per_step
 
 
-def lay_out(plant: Plant, scenario: Scenario, tick_s: float, minutes: Collection[int] = ()) -> Timeline:
+def lay_out(
+    plant: Plant, scenario: Scenario, tick_s: float, minutes: Collection[int] = (), reads_array: bool = False
+) -> Timeline:
     """`minutes` are those of the day at which the controller's view of the clock can change."""
     for part, key in ((plant.pv, "pv_w"), (plant.wind, "wind_w")):
         if (part is None) != (getattr(scenario, key) is None):
@@ -141,7 +148,15 @@ def lay_out(plant: Plant, scenario: Scenario, tick_s: float, minutes: Collection
     starts = np.append(0, ends[:-1])
     clock = scenario.clock.minute_of_week((starts + 0.500001) * cycle_s)
     scenes = _scenes(scenario.events, np.searchsorted(starts, events), len(ends))
-    return Timeline(ends, powers, pv_w, wind_w, load_w, scenario.step_s, per_step, scenario.start_s, clock, scenes)
+    laid = Timeline(ends, powers, pv_w, wind_w, load_w, scenario.step_s, per_step, scenario.start_s, clock, scenes)
+    if not reads_array:
+        return laid
+    ahead, volts = max(1, round(FORECAST_H * 3600 / scenario.step_s)), spread(scenario.array_v)
+    so_far = np.cumsum([0, *np.broadcast_to(np.asarray(scenario.pv_w), steps), *[0] * ahead])
+    amps = np.divide(pv_w, volts, out=np.zeros_like(volts), where=volts > 0)
+    return laid._replace(
+        array=(spread(scenario.irradiance_w_m2), volts, amps, (so_far[step + ahead] - so_far[step]) / ahead)
+    )
 
 
 def _scenes(events: tuple[Event, ...], spans: NDArray[np.intp], intervals: int) -> list[Scene]:

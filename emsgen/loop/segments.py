@@ -104,7 +104,14 @@ class Segments:
             powers = Powers(*(values[interval] for values in self.timeline.powers))
             yield (
                 block,
-                Instant(links, powers, self.soc_start[block], self.offer_w[block], self.timeline.minutes[interval]),
+                Instant(
+                    links,
+                    powers,
+                    self.soc_start[block],
+                    self.offer_w[block],
+                    self.timeline.minutes[interval],
+                    tuple(values[interval] for values in self.timeline.array),
+                ),
             )
 
     def check(self, name: str, limit: float, start: Floats, end: Floats, *, ceiling: bool = True) -> Check:

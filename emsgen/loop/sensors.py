@@ -28,6 +28,7 @@ from ..plant import Bank
 from .measures import (
     AFTER_THE_SWITCHES,
     CONTACT,
+    OF_ARRAY,
     OF_BATTERY,
     OF_CLOCK,
     OF_EQUIPMENT,
@@ -57,6 +58,7 @@ class Instant(NamedTuple):
     soc_pct: Any
     offer_w: Any
     minute: Any  # of the week
+    array: tuple[Any, ...] = ()  # the measures in `OF_ARRAY`; without them, each is 0
 
 
 class Sensors:
@@ -77,7 +79,7 @@ class Sensors:
                 banded[bit] = field
             elif reads & {*OF_BATTERY, *OF_LINK} or (reads & {*OF_METERS} and harness.plant.battery):
                 live[bit] = field
-            elif reads <= {*OF_SCENARIO, *OF_CLOCK} and all(
+            elif reads <= {*OF_SCENARIO, *OF_ARRAY, *OF_CLOCK} and all(
                 self.channels[n].pin.name not in held for n, _ in field.terms
             ):
                 known[bit] = field
@@ -90,7 +92,7 @@ class Sensors:
         self._known, self._of_equipment, self._switched, self._live = known, of_equipment, switched, live
         self.any_of_equipment, self.any_switched, self.any_live = bool(of_equipment), bool(switched), bool(live)
         self.live_reads_weather = any(
-            c.measure in OF_SCENARIO | OF_SWITCHES | OF_METERS for c in self._live_reads.values()
+            c.measure in OF_SCENARIO | OF_ARRAY | OF_SWITCHES | OF_METERS for c in self._live_reads.values()
         )
         self._live_memo: dict[tuple[int, ...], int] = {}
         self._equipment_memo: dict[tuple[float, int], int] = {}
@@ -105,12 +107,12 @@ class Sensors:
     def _measured(self, field: Comparison | Number) -> list[int]:
         return [n for n, _ in field.terms if self.channels[n].measure]
 
-    def known_truth(self, powers: Powers, minutes: Any) -> list[int]:
+    def known_truth(self, powers: Powers, minutes: Any, array: tuple[Any, ...] = ()) -> list[int]:
         """For arrays of powers and of the clock, the truth of the fields that need nothing else."""
         # numpy's integers would wrap round silently; Python's cannot.
         wide = any(self._reach(field) >= 2**62 for field in self._known.values()) or self.known_mask >= 2**62
         truth = np.zeros(len(powers.load_w), object if wide else np.int64)
-        at = Instant(None, powers, None, None, minutes)  # type: ignore[arg-type]
+        at = Instant(None, powers, None, None, minutes, array)  # type: ignore[arg-type]
         codes = {}
         for n, channel in self._known_reads.items():
             rounded = np.floor(np.atleast_1d(self.value(channel, at)) / channel.pin.step + 0.5)
@@ -176,6 +178,8 @@ class Sensors:
             return measure_switched(name, at.links, at.powers, self._bus_v)
         if name in OF_SCENARIO:
             return measure_scenario(name, at.powers)
+        if name in OF_ARRAY:
+            return dict(zip(OF_ARRAY, at.array, strict=False)).get(name, 0.0)
         if name in OF_CLOCK:
             return measure_clock(name, at.minute)
         if name in OF_METERS:

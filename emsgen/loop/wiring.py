@@ -14,7 +14,7 @@ from ..plant.cells import WITH_A_VOLTAGE
 from ..spec import Spec
 from ..spec.model import STALE
 from .events import Event
-from .measures import CONTACT, MEASURES, OF_BATTERY, OF_CLOCK
+from .measures import CONTACT, MEASURES, OF_ARRAY, OF_BATTERY, OF_CLOCK
 from .physics import UNLIMITED_W, Links
 
 # Each role, and the part of the plant that it needs.
@@ -34,12 +34,16 @@ ROLES = {
 }
 SET_POINT_ROLES = ("battery_power", "none")
 # The part of the plant that a measure needs.
-_MEASURED = dict.fromkeys(OF_BATTERY, "battery") | {
-    "grid_power": "grid",
-    "generator_power": "generator",
-    "generator_speed": "generator",
-    "link_voltage": "precharge",
-}
+_MEASURED = (
+    dict.fromkeys(OF_BATTERY, "battery")
+    | dict.fromkeys(OF_ARRAY, "pv")
+    | {
+        "grid_power": "grid",
+        "generator_power": "generator",
+        "generator_speed": "generator",
+        "link_voltage": "precharge",
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -202,6 +206,10 @@ class Harness:
             if not pins[name].holds(value):
                 cause = f"input '{name}' cannot be held at {value:g}: its range is {pins[name].range_text}"
                 raise InputError(cause, key=f"inputs.{name}")
+        if event.pattern is not None:
+            if self.plant.pv is None:
+                raise InputError("the plant has no PV array", key="kind")
+            self.plant.pv.fitting(event.pattern, "pattern")
         if event.kind == "failed_start" and not (self.plant.generator and self.fuel_mask):
             raise InputError("a start can fail only where the controller has a switch for a generator", key="kind")
         if event.kind == "silent" and all(port.name != "sample" for port in self.interface.ports):
@@ -263,7 +271,9 @@ class Harness:
             refuse(f"measures {feed}, but no switch starts the engine; give one the role generator_run")
         if unit == "V" and feed in OF_BATTERY and not self.plant.cell:
             refuse(f"measures {feed}, which never moves under the energy model; use a battery with {WITH_A_VOLTAGE}")
-        if unit in ("A", "V") and self.plant.nominal_v is None:
+        if feed in OF_ARRAY and feed != "pv_forecast" and self.plant.pv and self.plant.pv.model == "measured":
+            refuse(f"measures {feed}, but of a measured array only the power is known")
+        if unit in ("A", "V") and feed not in OF_ARRAY and self.plant.nominal_v is None:
             refuse(f"measures {feed}, so the plant needs a bus_v")
         return Channel(pin, feed)
 

@@ -15,6 +15,7 @@ from .contacts import Contacts
 from .generator import Generator
 from .precharge import Precharge
 from .priced import Priced
+from .shade import Pattern, Shade, pattern_of
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ class PvArray(Priced):
     albedo: float = 0.2
     noct_c: float | None = None  # in place of the panel's own, for a mounting that runs hotter or cooler
     derate: float = 1.0  # what soiling, mismatch and wiring leave
+    tracker_efficiency: float = 1.0  # the share of the peak that the tracker draws
+    shade: tuple[Shade, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -76,11 +79,34 @@ class PvArray(Priced):
         checks.between(self, 0, 360, "azimuth_deg")
         checks.between(self, 0, 1, "albedo")
         checks.between(self, 20, 80, "noct_c")
-        checks.efficiency(self, "derate")
+        checks.efficiency(self, "derate", "tracker_efficiency")
         if self.model != "measured" and self.panel is None and self.cec_name is None:
             raise InputError('a PV array needs a panel (its datasheet), a cec_name, or model = "measured"', key="panel")
         if self.panel is not None:
             checks.unused(self, "an array with a panel's datasheet", "cec_name")
+        object.__setattr__(self, "shade", tuple(self.shade))
+        for n, shade in enumerate(self.shade):
+            self.fitting(shade.pattern, f"shade[{n}].pattern")
+            if any(
+                other.minutes[0] < shade.minutes[1] and shade.minutes[0] < other.minutes[1] for other in self.shade[:n]
+            ):
+                raise InputError(
+                    "this shade overlaps an earlier one; give one pattern for each time", key=f"shade[{n}]"
+                )
+
+    def fitting(self, text: str, key: str) -> Pattern:
+        pattern = pattern_of(text, key)
+        if self.model != "five_parameter":
+            raise InputError('a pattern needs a PV array with model = "five_parameter"', key=key)
+        if (len(pattern), len(pattern[0])) != (self.parallel, self.series):
+            has = f"{len(pattern)} strings of {len(pattern[0])} modules"
+            raise InputError(f"this pattern has {has}, but the array has {self.parallel} of {self.series}", key=key)
+        return pattern
+
+    @property
+    def drawn(self) -> float:
+        """The share of the modules' peak power that reaches the charge controller."""
+        return round(self.derate * self.tracker_efficiency, 12)
 
     @property
     def count(self) -> int:

@@ -36,16 +36,18 @@ class PowerPoint(NamedTuple):
 
 def array_power_w(array: PvArray, irradiance_w_m2: ArrayLike, air_c: ArrayLike) -> Floats:
     """The DC power of a whole array, before the charge controller."""
+    return peak_of(array, irradiance_w_m2, air_c).power_w * (array.count * array.drawn)
+
+
+def peak_of(array: PvArray, irradiance_w_m2: ArrayLike, air_c: ArrayLike) -> PowerPoint:
     if array.model == "measured":
         raise InputError("this PV array is measured: give its power, not the weather", key="model")
     panel = panel_of(array)
     cell_c = cell_temperature_c(irradiance_w_m2, air_c, array.noct_c or panel.noct_c)
     if array.model == "explicit":
-        point = explicit_model(panel, irradiance_w_m2, cell_c)
-    else:
-        circuit = cec_parameters(array.cec_name) if array.cec_name else fit_datasheet(panel)
-        point = five_parameter_model(circuit, irradiance_w_m2, cell_c)
-    return point.power_w * (array.count * array.derate)
+        return explicit_model(panel, irradiance_w_m2, cell_c)
+    circuit = cec_parameters(array.cec_name) if array.cec_name else fit_datasheet(panel)
+    return five_parameter_model(circuit, irradiance_w_m2, cell_c)
 
 
 def cell_temperature_c(irradiance_w_m2: ArrayLike, air_c: ArrayLike, noct_c: float) -> Floats:

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .starter import InitResult
     from .streaming import ReplayResult
     from .testing import TestResult
+    from .tracking import MpptResult
     from .verifying import VerifyResult
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "GenerateResult",
     "InitResult",
     "LogResult",
+    "MpptResult",
     "Project",
     "ProveResult",
     "ReplayResult",
@@ -73,5 +75,6 @@ __getattr__ = on_first_use(
     starter=["InitResult"],
     streaming=["ReplayResult"],
     testing=["TestResult"],
+    tracking=["MpptResult"],
     verifying=["VerifyResult"],
 )

@@ -17,6 +17,7 @@ from .. import plant as models
 from ..base.errors import InputError, did_you_mean
 from ..base.progress import task
 from ..data import OutageOptions, PowerOptions, WeatherOptions
+from ..data.flow import read_flow
 from ..data.formats import locate
 from ..data.outages import Downtime
 from ..data.stamps import DAY, HOUR, YEAR_START_S
@@ -27,9 +28,10 @@ from ..loop import Event, Scenario
 from ..loop.clock import LocalClock
 from ..money import Biller, Tariff
 from ..plant import Outage, Plant, PvArray
+from .light import light_on
 from .localtime import biller_of, clock_of
 from .memo import file_key, remembered
-from .schema import Measured, Profile
+from .schema import HydroTable, Measured, Profile
 from .target import Target
 
 LEAN_HOURS = 168
@@ -54,6 +56,7 @@ class Sources:
     zone: str | None = None
     events: tuple[Event, ...] = ()
     tariff: Tariff | None = None
+    hydro: HydroTable | None = None
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,7 @@ def sources_of(
         zone=project.clock.zone if project.clock else _named_zone(project.weather),
         events=project.events,
         tariff=project.tariff,
+        hydro=project.plant.hydro if project.plant else None,
     )
 
 
@@ -136,7 +140,8 @@ def lacks_weather(target: Target, sources: Sources) -> bool:
     """Nothing says what the sun or the wind does, or what the load is."""
     plant = target.plant
     assert plant is not None
-    undriven = (plant.pv and not sources.measured.pv) or (plant.wind and not sources.measured.wind) or not sources.load
+    turbine_driven = sources.measured.wind or sources.hydro
+    undriven = (plant.pv and not sources.measured.pv) or (plant.wind and not turbine_driven) or not sources.load
     return bool(undriven) and sources.weather is None and sources.envelope is None
 
 
@@ -152,6 +157,8 @@ def read_inputs(target: Target, sources: Sources) -> Inputs:
         _exists(target, sources.weather, "weather")
     if sources.tariff:
         _exists(target, sources.tariff, "tariff")
+    if sources.hydro:
+        _exists(target, sources.hydro, "plant.hydro")
     tables = (
         sources.weather,
         sources.load,
@@ -159,6 +166,7 @@ def read_inputs(target: Target, sources: Sources) -> Inputs:
         sources.measured.wind,
         sources.outages,
         sources.tariff,
+        sources.hydro,
     )
     files = [locate(file) for table in tables if (file := getattr(table, "file", None))]
     key = (repr(sources), repr(target.plant), *map(file_key, files))
@@ -273,11 +281,18 @@ class _Reader:
                 record[f"{role}_w"] = aligned.values[:steps]
             elif part is not None:
                 record |= {name: refined(values) for name, values in self._from_weather(role, part).items()}
+        array, light = self.plant.pv, None
+        if array and "irradiance_w_m2" in record:
+            shade = () if weather.written_by_emsgen else array.shade  # such a file has the shade in its sun
+            with self.target.located():
+                light = light_on(array, shade, sources.events, record, weather.start_s, fine.step_s)
+            record["irradiance_w_m2"] = light.usable_w_m2
         with self.target.located("plant", "pv"):
-            pv_w, wind_w = source_powers(self.plant, record, weather.wind_height_m)
+            in_run = record | ({"irradiance_w_m2": light.with_faults_w_m2} if light else {})
+            pv_w, wind_w = source_powers(self.plant, in_run, weather.wind_height_m)
         span_s, clock, biller = steps * fine.step_s, self._clock(), None
         timing = (fine.step_s, weather.start_s, self._events(), clock.shifts)
-        scenario = Scenario(record["load_w"], pv_w, wind_w, None, *timing)
+        scenario = Scenario(record["load_w"], pv_w, wind_w, None, *timing, *(light[:2] if light else ()))
         if sources.tariff:
             with self.target.located("tariff"):
                 biller = biller_of(sources.tariff, clock, span_s, weather)
@@ -346,6 +361,10 @@ class _Reader:
         if role == "load" and table is None and weather is not None and not in_weather and sources.envelope:
             self.how[role] = "the envelope's highest"
             return data.daily_profile([high for _, high in sources.envelope.by_hour("load_w")])
+        if role == "wind" and (river := sources.hydro) and not (sources.weather_has_the_say and in_weather):
+            self.how[role] = f"the river's turbine, with the flow of {river.file.name}"
+            flow = read_flow(river.file, river.column, river.unit)
+            return replace(flow, power_w=river.power_w(flow.power_w))
         if table is None or (sources.weather_has_the_say and in_weather):
             return None
         if isinstance(table, Profile):

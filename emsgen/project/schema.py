@@ -14,6 +14,8 @@ from ..envelope import BUDGET_DAYS, Budget, Envelope, Goals
 from ..loop import Event, Limits, Wiring
 from ..money import Tariff, Terms
 from ..plant import Plant, WindTurbine, checks
+from ..plant.hydro import HydroTurbine
+from ..plant.priced import Priced
 from ..sizing import Bounds, Economics, Needs
 
 
@@ -50,9 +52,29 @@ class WindTable(WindTurbine):
         super().__post_init__()
 
 
+@dataclass(frozen=True, kw_only=True)
+class HydroTable(HydroTurbine):
+    """With the file of the river's flow."""
+
+    file: Path
+    column: str | None = None
+    unit: Literal["L/s", "m3/s", "cfs"] | None = None
+
+
 @dataclass(frozen=True)
 class PlantTable(Plant):
+    """The bus has one input for a turbine, so one in a river takes the wind's place, as a measured source."""
+
     wind: WindTable | None = None
+    hydro: HydroTable | None = None
+
+    def __post_init__(self) -> None:
+        if self.hydro:
+            price = {f.name: getattr(self.hydro, f.name) for f in dataclasses.fields(Priced)}
+            if self.wind not in (None, turbine := WindTable(model="measured", **price)):
+                raise InputError("a plant has one turbine: in the wind, or in a river", key="hydro")
+            object.__setattr__(self, "wind", turbine)
+        super().__post_init__()
 
     def plain(self) -> Plant:
         return _as(Plant, self, wind=self.wind and _as(WindTurbine, self.wind))
@@ -163,6 +185,11 @@ class Project:
             raise InputError("outages need a grid; add [plant.grid]", key="outages")
         if self.tariff is not None and (plant is None or plant.grid is None):
             raise InputError("a tariff needs a grid; add [plant.grid]", key="tariff")
+        if plant and plant.pv and plant.pv.shade and isinstance(self.envelope, Envelope):
+            cause = "stated bounds on the sun would leave the array's shade out; set from_weather = true"
+            raise InputError(cause, key="envelope")
+        if plant and plant.hydro and self.measured and self.measured.wind:
+            raise InputError("this file would not be used, as [plant.hydro] has its own", key="measured.wind")
         for source in ("pv", "wind"):
             part = getattr(plant, source, None)
             if getattr(self.measured, source, None) and (part is None or part.model != "measured"):

@@ -93,7 +93,7 @@ def site_of(
             wanted, envelope = envelope.budget_days, derive_envelope(budget_days=envelope.budget_days, **inputs.record)
             if wanted and envelope.changes_per_hour and envelope.irradiance_w_m2 and not envelope.budgets:
                 warnings += ("budget_days gave no budget; they need weather in whole hours",)
-        own = sources.weather or sources.load or sources.measured.pv or sources.measured.wind
+        own = sources.weather or sources.load or sources.measured.pv or sources.measured.wind or sources.hydro
         inside = fit(envelope, **inputs.record) if own else None
     link = sampling_of(target, board)
     return Site(

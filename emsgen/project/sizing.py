@@ -79,6 +79,10 @@ def size(
     bounds = replace(bounds, time_limit_s=time_limit_s) if time_limit_s else bounds
     parts = sizing.read_catalog(catalog or (table and table.catalog) or ("published" if rules == "published" else None))
     site, oracle, notes = target.plant if target else None, None, []
+    if target and project and project.plant and (project.plant.hydro or (site and site.pv and site.pv.shade)):
+        raise target.error(
+            "`size` chooses no turbine for a river, and cannot tell how another array is shaded", "plant"
+        )
     buys = bool(site and (site.grid or site.generator))
     if target and table and table.settings and not buys:
         raise target.error(

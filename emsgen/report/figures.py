@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..loop import LoopResult
     from ..money import LifeCycle
     from ..money.search import Ownership
-    from ..project import SimResult
+    from ..project import MpptResult, SimResult
 
 Json = dict[str, Any]
 
@@ -27,6 +27,7 @@ MOST_EVENTS = 40_000
 
 # Okabe and Ito's colours, for colour-blind readers. Lines that share a panel also differ in dash or weight.
 _BLACK, _ORANGE, _GREEN, _BLUE, _RED, _PURPLE = "#1c2733", "#e69f00", "#009e73", "#0072b2", "#d55e00", "#cc79a7"
+_METHODS = (_GREEN, _BLUE, _RED)
 
 
 def run_figure(sim: SimResult) -> Json | None:
@@ -103,6 +104,36 @@ def designs_figure(found: Ownership) -> Json:
             }
         )
     return {"title": "Cost against array and battery size", "chart": lines, "x": "array, kW", "y": "cost of owning"}
+
+
+def curve_figure(result: MpptResult) -> Json:
+    """Power against voltage, with the points that the chosen method visits, and where each method ends."""
+    curve, path = result.curve, result.methods[result.tracker.method].run
+    visited = sorted({(round(volts, 1), round(watts, 1)) for volts, watts in zip(path.volts, path.watts, strict=True)})
+    lines: list[Json] = [
+        _line("the array", curve.volts[::3], curve.watts[::3], _BLACK),
+        {"name": f"the path of {result.tracker.method}", "mode": "markers", "marker": {"size": 5, "color": _ORANGE}}
+        | dict(zip("xy", zip(*visited, strict=True), strict=True)),
+    ]
+    for (name, tried), colour, symbol in zip(
+        result.methods.items(), _METHODS, ("star", "circle-open", "x-open"), strict=True
+    ):
+        end = {"x": [round(tried.run.volts[-1], 2)], "y": [round(tried.run.watts[-1], 1)], "mode": "markers"}
+        lines.append(end | {"name": f"{name} ends here", "marker": {"size": 15, "color": colour, "symbol": symbol}})
+    return {"title": "The P-V curve", "chart": lines, "x": "array, V", "y": "power, W"}
+
+
+def tracking_figure(result: MpptResult) -> Json:
+    lines = [
+        _line(name, np.arange(len(tried.run.watts))[::2] / result.tracker.sample_hz, tried.run.watts[::2], colour, dash)
+        for (name, tried), colour, dash in zip(result.methods.items(), _METHODS, ("solid", "dash", "dot"), strict=True)
+    ]
+    return {"title": "From start-up, with a second sweep", "chart": lines, "x": "seconds", "y": "power, W"}
+
+
+def _line(name: str, x: Any, y: Any, colour: str, dash: str = "solid") -> Json:
+    points = {"x": np.round(x, 3).tolist(), "y": np.round(y, 1).tolist()}
+    return points | {"name": name, "mode": "lines", "line": {"color": colour, "width": 1.5, "dash": dash}}
 
 
 def band_figure(proof: WeatherResult) -> Json | None:

@@ -10,9 +10,9 @@ from .assurance import assurance_of
 from .page import document, render, without_folders
 
 if TYPE_CHECKING:
-    from ..project import RunResult, SizeResult
+    from ..project import MpptResult, RunResult, SizeResult
 
-__all__ = ["render_designs", "render_report"]
+__all__ = ["render_designs", "render_report", "render_tracker"]
 
 
 def render_report(run: RunResult) -> str:
@@ -28,3 +28,7 @@ def report_body(run: RunResult) -> str:
 def render_designs(result: SizeResult) -> str:
     """The design that is cheapest to own, with the plots of its costs."""
     return document(f"{result.verdict.upper()}: designs · emsgen", render("designs.html", it=result))
+
+
+def render_tracker(result: MpptResult) -> str:
+    return document(f"{result.verdict.upper()}: tracker · emsgen", render("tracker.html", it=result))

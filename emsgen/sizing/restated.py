@@ -260,7 +260,7 @@ class Restated:
         needs, site = self._problem.needs, self._problem.site
         if site is not None and site.wind is not None:
             return None
-        derate = exact(site.pv.derate) if site and site.pv else 1
+        derate = exact(site.pv.drawn) if site and site.pv else 1
         return f"(* {real(exact(needs.array_margin) / (exact(needs.insolation_kwh_m2) * derate))} drawn_wh)"
 
     def array(self, panels: Sequence[PanelFigures], first: int) -> dict[str, str]:

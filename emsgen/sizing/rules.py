@@ -106,7 +106,7 @@ class _Rules:
         plant, margin = self._plant, self._needs.array_margin
         if plant.grid or plant.generator or plant.wind:
             raise _UnsuitedError("the array is not the only source")
-        rating_wh = self._panel_w() * self._array().count * as_fraction(self._array().derate)
+        rating_wh = self._panel_w() * self._array().count * as_fraction(self._array().drawn)
         rating_wh *= self._need("insolation_kwh_m2")
         meaning = f"a day's yield covers {margin:g} × the load and its losses"
         return _Figures(meaning, self._drawn_wh() * as_fraction(margin), rating_wh, "Wh")

@@ -59,7 +59,7 @@ class StrictRules:
         self._depth = as_decimal(needs.depth_of_discharge)
         self._cold_k, self._hot_k = as_decimal(needs.coldest_c) - 25, as_decimal(needs.hottest_c) - 25
         self._solar_only = site is None or site.wind is None
-        self._derate = as_decimal(site.pv.derate if site and site.pv else 1)
+        self._derate = as_decimal(site.pv.drawn if site and site.pv else 1)
         self._noct_c = site.pv.noct_c if site and site.pv else None
         self._old_bank = site.battery if site else None
         self._standby_w = ZERO

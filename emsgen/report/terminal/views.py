@@ -105,6 +105,20 @@ def _verify(page: Page, result: project.VerifyResult) -> None:
         page.items("Not in a certificate", [f"{name}: {what}" for name, what in result.unchecked.items()])
 
 
+def _mppt(page: Page, result: project.MpptResult) -> None:
+    page.line(f"{result.panel}: peaks of {', '.join(f'{w:,.1f} W at {v:.1f} V' for v, w in result.curve.peaks)}")
+    page.gap()
+    header = ("method", "steady, W", "with sweeps, W", "of the peak", *result.methods["sweep"].ramps)
+    rows = [
+        [name, f"{it.steady_w:,.1f}", f"{it.tracked_w:,.1f}"]
+        + [f"{100 * share:.2f} %" for share in (it.tracked_w / result.peak_w, *it.ramps.values())]
+        for name, it in result.methods.items()
+    ]
+    page.table(header, rows, right=range(1, len(header)))
+    page.heading(f"The Verilog of {result.tracker.method}, for any readings")
+    page.table(None, [("proved" if proved else "unknown", c.name, c.meaning) for c, proved in result.proofs])
+
+
 def _replay(page: Page, result: project.ReplayResult) -> None:
     page.table(
         None, [("board time", f"{result.board.board_s:,.1f} s"), ("states seen", ", ".join(result.board.states))]
@@ -138,6 +152,7 @@ _VIEWS: dict[str, Callable[[Page, Any], None]] = {
     "CheckResult": plants.show_check,
     "SizeResult": plants.show_size,
     "BuildResult": _build,
+    "MpptResult": _mppt,
     "VerifyResult": _verify,
     "ReplayResult": _replay,
     "WatchResult": sites.show_watch,
