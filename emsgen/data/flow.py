@@ -29,6 +29,8 @@ def read_flow(file: Path, column: str | None = None, unit: str | None = None) ->
     names = [table.header[table.index(column)]] if column else [name for name in names if _FLOW.search(name)] or names
     if len(names) != 1:
         raise table.error(f"it is not clear which of {', '.join(map(quoted, names))} is the flow; give column")
+    if re.search(r"(/|(?<![a-z])per)[ _]*(min|h|d)", names[0], re.IGNORECASE):
+        raise table.error(f"{quoted(names[0])} is not a flow per second; convert it to L/s, m3/s or cfs")
     stated = [
         name
         for name, (_, volume) in _LITRES_A_SECOND.items()

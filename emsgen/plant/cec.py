@@ -80,7 +80,8 @@ def _row(name: str) -> dict[str, str]:
     words = set(wanted.split())
     near = sorted(rows, key=lambda full: -sum(map(plain[full].replace(" ", "").__contains__, words)))[:300]
     advice = "write maker and model, as in 'Canadian Solar Inc. CS6U-325P', or give the datasheet"
-    hint = did_you_mean(name, near, otherwise=advice)
+    models = dict.fromkeys(full.split()[-1] for full in rows)
+    hint = did_you_mean(name, near, otherwise=did_you_mean(name, models, otherwise=advice))
     raise InputError(f"no CEC panel is called '{name}'; {hint}", key="cec_name")
 
 

@@ -79,7 +79,7 @@ def tracker_for(panel: str, pattern: Pattern, battery_v: float | None, **given: 
     sheet, known = cec_panel(panel), [each.name for each in fields(Tracker)]
     for name in given.keys() - known:
         raise InputError(f"a tracker has no parameter '{name}'; {did_you_mean(name, known)}")
-    sun = max(1.0, *(share for string in pattern for share in string if not isinstance(share, str)))
+    sun = max([1.0, *(share for string in pattern for share in string if not isinstance(share, str))])
     open_v, short_a = sheet.voc_v * len(pattern[0]), sheet.isc_a * len(pattern) * sun
     battery_v = HEADROOM * open_v if battery_v is None else battery_v
     if not open_v < battery_v <= 10 * open_v:
@@ -130,7 +130,9 @@ def mppt(panel: str, shade: str, cell_c: float, battery_v: float | None, ramps: 
         runs = {method: future.result() for method, future in started.items()}
         methods = {m: Tracked(run, *run.drawn_w(trackers[m]), on_ramps.get(m, dict)()) for m, run in runs.items()}
     drawn_w, peak_w = methods[tracker.method].tracked_w, curve.peak[1]
-    said = f"{tracker.method} draws {drawn_w:,.1f} W of the global peak's {peak_w:,.1f} W ({100 * drawn_w / peak_w:.2f} %)"
+    said = (
+        f"{tracker.method} draws {drawn_w:,.1f} W of the global peak's {peak_w:,.1f} W ({100 * drawn_w / peak_w:.2f} %)"
+    )
     wrong = [
         f"the Verilog of {m} leaves its model at sample {r.differs}" for m, r in runs.items() if r.differs is not None
     ]

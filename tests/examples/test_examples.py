@@ -14,7 +14,7 @@ from emsgen.spec import load_spec
 EXAMPLES = Path(__file__).parents[2] / "examples"
 NAMES = sorted(
     path.relative_to(EXAMPLES).with_suffix("").as_posix()
-    for folder in (EXAMPLES, EXAMPLES / "faults", EXAMPLES / "dispatch")
+    for folder in (EXAMPLES, EXAMPLES / "faults", EXAMPLES / "dispatch", EXAMPLES / "book")
     for path in folder.glob("*.py")
 )
 

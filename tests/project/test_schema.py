@@ -118,6 +118,9 @@ TIERED = ON_GRID | {"tariff.tiers": [{"price": 0.1, "up_to_kwh": 1}, {"price": 0
 NIGHTLY = BUYING | {"tariff.periods": [{"start": "20:00", "end": "03:00", "price": 0.5}]}
 TIERED_NIGHTLY = BUYING | {"tariff.periods": [{"end": "03:00", "tiers": TIERED["tariff.tiers"]}]}
 SPOT = ON_GRID | {"tariff": {"file": "prices.csv", "column": "a", "unit": "kWh"}}
+SHADED = {"plant.pv.shade": [{"start": "10:00", "end": "12:00", "pattern": "0.3,1/1,1"}]} | DERIVED
+RIVER = {"plant.wind": None, "plant.hydro": {"file": "power.csv", "column": "a", "unit": "L/s", "head_m": 0.2}}
+RIVER |= {"plant.hydro.design_l_s": 150} | DERIVED
 REFILLED = NO_FILE | {"envelope.irradiance_w_m2": 0, "envelope.wind_m_s": 0, "plant.grid.charge_w": 200}
 
 
@@ -165,7 +168,14 @@ CHANGES = [
     *rows("sim check", OWN | {"load.profile_w": [0] * 12 + [300] * 12} | DERIVED, "plant.grid.outages.0", every_h=20),
     *rows("sim", ENERGY, "plant", bus_v=12),
     *rows("sim", {}, "plant.pv", model="explicit", series=1, parallel=1, tilt_deg=60, azimuth_deg=90, albedo=0.9),
-    *rows("sim", {}, "plant.pv", noct_c=60, derate=0.5),
+    *rows("sim", {}, "plant.pv", noct_c=60, derate=0.5, tracker_efficiency=0.5),
+    *rows("sim", SHADED, "plant.pv.shade.0", start="09:00", end="14:00", pattern="0,0/1,1", tracker_efficiency=0.5),
+    *rows("sim", {"events": [{"kind": "array", "start_h": 1, "pattern": "1,1/1,1"}]}, "events.0", pattern="1,1/1,open"),
+    *rows("sim", RIVER, "plant.hydro", file="power2.csv", column="b", unit="cfs", head_m=0.4, design_l_s=20),
+    *rows("sim", RIVER, "plant.hydro", efficiency=0.3, residual_l_s=50, least_l_s=100),
+    *rows(
+        "money", RIVER | BUYING | {"plant.hydro.price": 100}, "plant.hydro", price=9, upkeep_per_year=9, life_years=0.5
+    ),
     *rows("sim", LISTED, "plant.pv", cec_name="Canadian Solar Inc. CS6U-330P"),
     *rows("sim", {}, "plant.pv.panel", isc_a=9.6, voc_v=46.5, imp_a=8.5, vmp_v=36, isc_pct_per_k=0.08, noct_c=50),
     *rows("sim", {}, "plant.pv.panel", voc_pct_per_k=-0.36),
