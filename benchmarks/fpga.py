@@ -8,12 +8,15 @@ from pathlib import Path
 
 from measure import call, command, table
 
+from emsgen.chip import prove_chip
 from emsgen.controllers import shipped
 from emsgen.equiv import prove_netlist
-from emsgen.fpga import build, shipped_boards
+from emsgen.fpga import build
 from emsgen.machine import lower
 
 CONTROLLER = "pv_wind_battery"
+BUILDS = [(CONTROLLER, board) for board in ("icebreaker", "tang_nano_9k", "ulx3s")]
+BUILDS += [("backup_site", board) for board in ("backup_site_hx8k", "backup_site_ulx3s")]
 BUILD = f"""
 from emsgen.controllers import shipped
 from emsgen.fpga import build
@@ -32,15 +35,17 @@ ICEBreakerPlatform().build(Blinky())
 def main(scratch):
     cache = os.environ["EMSGEN_CACHE"] = str(scratch / "cache")
     blinker = command(sys.executable, "-c", BLINKER)  # it also warms the iCE40 tools
-    machine, rows, results = lower(shipped(CONTROLLER)), [], {}
-    for board in shipped_boards():
-        run = partial(build, machine, board, scratch / board, check_netlist=partial(prove_netlist, machine))
-        seconds, result = call(run, repeat=1)
-        results[board] = result
+    rows, results = [], {}
+    for name, board in BUILDS:
+        machine, out = lower(shipped(name)), scratch / board
+        seconds, result = call(partial(build, machine, board, out, check_netlist=partial(prove_netlist, machine)), 1)
+        results[board], routed = result, out / f"{name}.routed.json"
+        image = routed.read_text() if routed.exists() else result.bitstream.read_bytes()
+        chip_s, links = call(partial(prove_chip, result.synthesised, image, 600), 1)
         figures = result.controller_luts, result.luts, result.clock_mhz, result.fmax_mhz
-        rows.append([board, result.verdict, *figures, result.fmax_mhz / result.clock_mhz, seconds])
-    header = ["board", "verdict", "controller LUT4s", "all LUT4s", "clock, MHz", "Fmax, MHz", "Fmax / clock"]
-    table(f"`{CONTROLLER}` on each board", [*header, "build and netlist proof, s"], rows)
+        rows.append([name, board, result.verdict, *figures, seconds, "/".join(link.status for link in links), chip_s])
+    header = ["controller", "board", "verdict", "controller LUT4s", "all LUT4s", "clock, MHz", "Fmax, MHz"]
+    table("On each board", [*header, "build and netlist proof, s", "pins and bits", "s"], rows)
 
     def row(label, run):
         same = "yes" if run.stdout == results["icebreaker"].hashes["bitstream"] else "NO"

@@ -46,7 +46,19 @@ def main():
         first, run = row("`emsgen run`", [EMSGEN, "run", "--json"], 90, cwd=folder, cache=cache)
         again, _ = row("`emsgen run`, nothing changed", [EMSGEN, "run"], 5, cwd=folder, cache=cache, repeat=3)
         first[0] += f" ({', '.join(json.loads(run.stdout)['stages'])})"
-    table("Whole commands", ["command", "seconds", "goal", "cores busy", "largest process, MB"], [*rows, first, again])
+        more = [
+            row(f"`emsgen {words}`", [EMSGEN, *words.split()], goal_s, cwd=folder, cache=cache)[0]
+            for words, goal_s in (
+                ("verify build/sand_point", 15),
+                ("run backup_site", ""),
+                ("verify build/backup_site", ""),
+            )
+        ]
+    table(
+        "Whole commands",
+        ["command", "seconds", "goal", "cores busy", "largest process, MB"],
+        [*rows, first, again, *more],
+    )
 
 
 if __name__ == "__main__":

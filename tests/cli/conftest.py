@@ -70,4 +70,4 @@ def ideal(tmp_path):
 
 @pytest.fixture
 def snapshot():
-    return lambda folder: {path.name: path.read_bytes() for path in folder.iterdir()}
+    return lambda folder: {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}

@@ -138,7 +138,14 @@ def test_colour_only_on_a_terminal_and_never_from_users_text(monkeypatch, stream
 def test_list_names_what_is_shipped(emsgen):
     listed = emsgen("list", "--json").json
     assert next(iter(listed["projects"])) == "sand_point"
-    assert set(listed["boards"]) == {"icebreaker", "ulx3s", "tang_nano_9k"}
+    assert set(listed["boards"]) == {
+        "icebreaker",
+        "ulx3s",
+        "tang_nano_9k",
+        "arty_a7",
+        "backup_site_hx8k",
+        "backup_site_ulx3s",
+    }
     for name in (*listed["controllers"], *listed["projects"]):
         assert api.load_target(name).name == name
         assert name in emsgen("list").out

@@ -12,7 +12,7 @@ from emsgen.machine import Stepper, lower
 from emsgen.spec import spec_of
 from emsgen.units import W, ms
 
-ODDS = {"rst": 0.01, "trip": 0.01, "clear": 0.3, "tick": 0.8, "sample": 0.7}
+ODDS = {"rst": 0.01, "trip": 0.01, "clear": 0.3, "tick": 0.8, "sample": 0.7, "sample_partial": 0.3}
 
 
 class Bench:

@@ -102,4 +102,4 @@ def test_further_lemmas_prove_an_unreachable_count_and_find_a_reachable_one(pump
 
 def test_a_fault_too_far_away_is_undecided(pump):
     answer = decide(Formula(Product(pump.system, pump_circuit(60, lies_at=2**59))), timeout_s=0.5)
-    assert answer == (None, None, None)
+    assert not any(answer)

@@ -79,7 +79,7 @@ def test_every_board_of_amaranth_boards_is_read_or_refused():
         ('"pmod_1:10"', '"2; set_io x 3"', "unknown pin"),
         ('"icebreaker"', '"icebraker"', "did you mean 'icebreaker'"),
         ('"icebreaker"', '"ulx3s"', "choose from ulx3s.ULX3S_12F_Platform"),
-        ('"icebreaker"', '"arty_a7.ArtyA7_35Platform"', "no iCE40, ECP5 or Gowin device"),
+        ('"icebreaker"', '"de0.DE0Platform"', "no iCE40, ECP5, Gowin or Xilinx 7-series device"),
         ("address = 1", "address = 0", "from 1 to 247"),
         ("baud =", "buad =", "did you mean 'baud'"),
         ("version = 1", "version = 2", "version 2"),

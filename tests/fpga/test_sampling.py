@@ -10,7 +10,7 @@ from emsgen.units import W, ms
 
 def test_the_period_follows_the_frame_the_baud_rate_and_the_master(pin_map):
     target = load_target("pv_wind_battery")  # 17 bytes, 8 in reply and two pauses of 3.5, each of 11 bits
-    assert sampling_of(target, None).period_s == 0.019
+    assert sampling_of(target, "icebreaker").period_s == 0.019
     assert sampling_of(target, pin_map({"19200": "1200"})).period_s == 0.294
     assert sampling_of(target, pin_map({"19200": "19200\nsample_period_s = 0.5"})).period_s == 0.5
     assert sampling_of(target, pin_map({"19200": "19200\nsample_period_s = 0.001"})).period_s == 0.019

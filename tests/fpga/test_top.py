@@ -104,7 +104,7 @@ def test_trip_polarity_and_leds(simulated, heater, warm, talk, pin_map):
 
         board.trip, broke = True, board.cycle
         board.wait(0.0001)
-        assert board.word == "00" and board.history["switch_heat"][-1][0] - broke <= 4 * 3
+        assert board.word == "00" and board.history["switch_heat"][-1][0] - broke <= (4 + 1) * 3  # one for the filter
         link.write(31, 1)
         assert (link.read(4), board.level("trip_led")) == (TRIPPED | TRIP_OPEN | MEASURED, "0")
         board.trip = False

@@ -51,7 +51,7 @@ def test_stepper_bdd_and_certificate_agree_with_the_definitions():
         variables |= {A: diagrams.variable(), B: diagrams.variable(), N: [diagrams.variable() for _ in range(3)]}
         solver = z3.Solver()
         solver.from_string("\n".join([*script.lines, f"(assert {term})"]))
-        x, y, z = script.state["now"].values()
+        x, y, z = (symbol.strip("|") for symbol in script.state["now"].values())
         for a, b, n in itertools.product((False, True), (False, True), range(8)):
             point = diagrams.cube([variables[A], variables[B], *variables[N]], [a, b, n & 1, n & 2, n & 4])
             assert (
