@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import fields, replace
 
 from .cells import quoted
 from .formats import recognise
-from .options import PowerOptions
+from .options import FileOptions, FlowOptions, PowerOptions
 from .power import power_from
 from .series import Power
 from .timeline import read_timeline
@@ -21,12 +20,15 @@ _LITRES_A_SECOND = {
 _FLOW = re.compile("flow|discharge|abfluss|d[ée]bit|caudal", re.IGNORECASE)
 
 
-def read_flow(file: Path, column: str | None = None, unit: str | None = None) -> Power:
+def read_flow(given: FlowOptions) -> Power:
     """Its values are litres a second."""
-    found = recognise(options := PowerOptions(file))
+    column, unit = given.column, given.unit
+    found = recognise(options := PowerOptions(**{f.name: getattr(given, f.name) for f in fields(FileOptions)}))
     table, times = found.table, read_timeline(found.table, options, found.clock).columns
     names = [name for n, name in enumerate(table.header) if n not in times]
     names = [table.header[table.index(column)]] if column else [name for name in names if _FLOW.search(name)] or names
+    if not names:
+        raise table.error("there is no column of flow beside the times")
     if len(names) != 1:
         raise table.error(f"it is not clear which of {', '.join(map(quoted, names))} is the flow; give column")
     if re.search(r"(/|(?<![a-z])per)[ _]*(min|h|d)", names[0], re.IGNORECASE):

@@ -70,6 +70,14 @@ class PriceOptions(FileOptions):
 
 
 @dataclass(frozen=True)
+class FlowOptions(FileOptions):
+    """A river's flow by time."""
+
+    column: str | None = None
+    unit: Literal["L/s", "m3/s", "cfs"] | None = None
+
+
+@dataclass(frozen=True)
 class WeatherOptions(FileOptions):
     """A weather file. The site given here overrides the one in the file."""
 

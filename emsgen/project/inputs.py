@@ -363,7 +363,7 @@ class _Reader:
             return data.daily_profile([high for _, high in sources.envelope.by_hour("load_w")])
         if role == "wind" and (river := sources.hydro) and not (sources.weather_has_the_say and in_weather):
             self.how[role] = f"the river's turbine, with the flow of {river.file.name}"
-            flow = read_flow(river.file, river.column, river.unit)
+            flow = read_flow(river)
             return replace(flow, power_w=river.power_w(flow.power_w))
         if table is None or (sources.weather_has_the_say and in_weather):
             return None

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from ..base.errors import InputError
 from ..data import OutageOptions, PowerOptions, WeatherOptions
+from ..data.options import FlowOptions
 from ..envelope import BUDGET_DAYS, Budget, Envelope, Goals
 from ..loop import Event, Limits, Wiring
 from ..money import Tariff, Terms
@@ -53,12 +54,12 @@ class WindTable(WindTurbine):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HydroTable(HydroTurbine):
+class HydroTable(HydroTurbine, FlowOptions):
     """With the file of the river's flow."""
 
-    file: Path
-    column: str | None = None
-    unit: Literal["L/s", "m3/s", "cfs"] | None = None
+    def __post_init__(self) -> None:
+        HydroTurbine.__post_init__(self)
+        FlowOptions.__post_init__(self)
 
 
 @dataclass(frozen=True)

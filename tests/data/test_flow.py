@@ -2,11 +2,12 @@ import pytest
 
 from emsgen.base.errors import InputError
 from emsgen.data.flow import read_flow
+from emsgen.data.options import FlowOptions
 
 
 def read(tmp_path, head, cell="2", **options):
     (tmp_path / "river.csv").write_text("\n".join([head, *(f"2025-04-01 0{n}:00,{cell}" for n in range(4))]))
-    return read_flow(tmp_path / "river.csv", **options).power_w
+    return read_flow(FlowOptions(tmp_path / "river.csv", **options)).power_w
 
 
 @pytest.mark.parametrize(

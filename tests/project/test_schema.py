@@ -171,7 +171,8 @@ CHANGES = [
     *rows("sim", {}, "plant.pv", noct_c=60, derate=0.5, tracker_efficiency=0.5),
     *rows("sim", SHADED, "plant.pv.shade.0", start="09:00", end="14:00", pattern="0,0/1,1", tracker_efficiency=0.5),
     *rows("sim", {"events": [{"kind": "array", "start_h": 1, "pattern": "1,1/1,1"}]}, "events.0", pattern="1,1/1,open"),
-    *rows("sim", RIVER, "plant.hydro", file="power2.csv", column="b", unit="cfs", head_m=0.4, design_l_s=20),
+    *rows("sim", RIVER, "plant.hydro", column="b", unit="cfs", head_m=0.4, design_l_s=20),
+    *reading("plant.hydro", RIVER, "power2.csv"),
     *rows("sim", RIVER, "plant.hydro", efficiency=0.3, residual_l_s=50, least_l_s=100),
     *rows(
         "money", RIVER | BUYING | {"plant.hydro.price": 100}, "plant.hydro", price=9, upkeep_per_year=9, life_years=0.5
