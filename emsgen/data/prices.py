@@ -37,6 +37,8 @@ def read_prices(options: PriceOptions, weather: Weather) -> tuple[Aligned, Align
     bought = [table.index(options.column)] if options.column else [n for n in others if n not in sold]
     if len(bought) > 1:
         bought = [n for n in bought if _PRICE.search(table.header[n])] or bought
+    if not (bought or others):
+        raise table.error("there is no column of prices beside the times")
     for key, columns in (("column", bought), ("export_column", sold)):
         if len(columns) > 1 or not bought:
             names = ", ".join(quoted(table.header[n]) for n in columns or others)

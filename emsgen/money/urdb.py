@@ -181,5 +181,6 @@ class _Reader:
         if (unit := tier.get("unit") or units[0]) not in units and (tier.get("max") or not of_energy):
             self._refuse(name, f"has tiers in {unit!r}, but emsgen bills only tiers in {' or '.join(units)}")
         self._by_day |= {unit == "kWh daily"} if of_energy and tier.get("max") else set()
-        rate, adj, sell, most = (self._number(name, tier.get(key) or 0) for key in ("rate", "adj", "sell", "max"))
+        rate = self._number(name, tier.get("rate", 0))  # null is an unknown rate, not a free one
+        adj, sell, most = (self._number(name, tier.get(key) or 0) for key in ("adj", "sell", "max"))
         return Tier(most or math.inf, rate + adj, sell)

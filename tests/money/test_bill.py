@@ -143,6 +143,7 @@ def test_the_hour_nets_and_the_window_averages(urdb):
         ({"energyratestructure": [[{"rate": 1, "levy": 2}]] * 2}, "levy"),
         ({"energyweekendschedule": [[2] * 24] * 12}, "energyweekendschedule"),
         ({"energyweekdayschedule": PEAK[:11]}, "energyweekdayschedule"),
+        ({"energyratestructure": [[{"rate": None}]] * 3}, "energyratestructure"),
     ],
 )
 def test_what_would_change_the_bill_is_refused_by_name_and_line(urdb, tmp_path, change, name):
