@@ -87,6 +87,8 @@ def tracker_for(panel: str, pattern: Pattern, battery_v: float | None, **given: 
         raise InputError(f"a boost converter needs a battery voltage {needs}, not {battery_v:g} V")
     most_a = HEADROOM * open_v * short_a / battery_v
     limit_v = given.get("limit_v", 1.1 * battery_v)
+    if not limit_v > battery_v:
+        raise InputError(f"with a limit of {limit_v:g} V it never charges a battery of {battery_v:.4g} V; give both")
     limit_a = given.get("limit_a", most_a)
     sizes = {"pv_full_v": HEADROOM * open_v, "pv_full_a": HEADROOM * short_a, "limit_v": limit_v, "limit_a": limit_a}
     sizes |= {"stop_v": 1.05 * limit_v, "battery_full_v": HEADROOM * max(limit_v, battery_v)}
@@ -110,6 +112,8 @@ def mppt(panel: str, shade: str, cell_c: float, battery_v: float | None, ramps: 
     curve = curve_of(cec_parameters(panel), pattern, 1000, cell_c)
     if curve.peak[1] < 1e-3 * cec_panel(panel).pmp_w:
         raise InputError("in this pattern the array gives no power, so there is nothing to track")
+    if (open_v := curve.volts[-1]) >= battery_v:
+        raise InputError(f"at {cell_c:g} °C the array reaches {open_v:.4g} V, and no gate keeps that from the battery")
     require_tool("iverilog")
     site = site_for(panel, pattern, cell_c, battery_v, range(1000, 1001))
     trackers = {method: replace(tracker, method=method) for method in get_args(Method)}

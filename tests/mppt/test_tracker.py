@@ -154,6 +154,8 @@ def test_a_planted_fault_is_not_proved(right, wrong, claim):
         ({"shade": "open"}, "nothing to track"),
         ({"shade": "1," * 1000 + "1"}, "at most 1,000 modules"),
         ({"battery_v": 24}, "above the array's 37 V"),
+        ({"limit_v": 20}, "never charges a battery of 46 V"),
+        ({"battery_v": 38, "cell_c": -10}, "no gate keeps that from the battery"),
         ({"cell_c": 300}, "from -40 to 90"),
         ({"dead_time": 1}, "dead_time_s"),
         ({"dead_time_s": 1e-5}, "leaves no dead time"),
