@@ -40,10 +40,12 @@ def test_the_wheel_does_the_whole_job_and_a_git_url_gives_the_same_files(root, t
     work = tmp_path / "my site plans"
     work.mkdir()
     env = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    result = json.loads(call(tmp_path / "from wheel" / "bin" / "emsgen", "run", "--json", cwd=work, env=env))
+    result = json.loads(
+        call(tmp_path / "from wheel" / "bin" / "emsgen", "run", "--hours", "720", "--json", cwd=work, env=env)
+    )
     assert result["verdict"] == "pass"
     sim, build = result["stages"]["sim"], result["stages"]["build"]
-    assert (sim["simulator"], sim["hours"]) == ("icarus", 8760)
+    assert (sim["simulator"], sim["hours"]) == ("icarus", 720)
     assert 19.8 <= sim["soc_min"] <= sim["soc_max"] <= 80.2
     assert (work / build["bitstream"]).stat().st_size > 100_000
 

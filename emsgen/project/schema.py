@@ -189,7 +189,7 @@ class Project:
         if plant and plant.pv and plant.pv.shade and isinstance(self.envelope, Envelope):
             cause = "stated bounds on the sun would leave the array's shade out; set from_weather = true"
             raise InputError(cause, key="envelope")
-        if plant and plant.hydro and self.measured and self.measured.wind:
+        if isinstance(plant, PlantTable) and plant.hydro and self.measured and self.measured.wind:
             raise InputError("this file would not be used, as [plant.hydro] has its own", key="measured.wind")
         for source in ("pv", "wind"):
             part = getattr(plant, source, None)

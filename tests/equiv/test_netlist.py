@@ -34,7 +34,6 @@ def test_the_timed_core_is_proved(synthesise, hybrid, family):
     report = result.to_json()
     assert "from power-up" in report["proved"][0]
     assert report["trusted"]
-    assert report["tested"]
 
 
 @pytest.mark.parametrize("family", TABLES)

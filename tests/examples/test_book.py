@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from emsgen import api
+from emsgen.base.errors import InputError
 from emsgen.project.setting import setting_of
 
 pytestmark = pytest.mark.slow
@@ -59,3 +60,17 @@ def test_shade_costs_power_only_in_its_hours(root, tmp_path):
     )
     assert np.flatnonzero(shaded != clear).tolist() == [15, 16, 17]
     assert shaded[15:18] / clear[15:18] == pytest.approx([(5 + 2 * 0.2) / 7] * 3, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "more", "cause"),
+    [
+        ("run_of_river", 'measured.wind.file = "flow.csv"', "has its own"),
+        ("run_of_river", "plant.wind = { curve_m_s = [3, 10], curve_w = [0, 300] }", "a plant has one turbine"),
+        ("run_of_river", "", "chooses no turbine for a river"),
+        ("heat_ahead", "", "how another array is shaded"),
+    ],
+)
+def test_what_cannot_go_with_a_river_or_shade_is_refused(root, tmp_path, name, more, cause):
+    with pytest.raises(InputError, match=cause):
+        api.size(variant(root, tmp_path, name, more))

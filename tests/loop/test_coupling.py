@@ -20,7 +20,7 @@ def test_a_run_that_is_resumed_hour_by_hour_ends_where_a_whole_one_does():
     hours = list(zip(loop.sensors.known_truth(powers, 0), *(values.tolist() for values in powers), strict=True))
 
     def advance(controller, start, some):
-        run, reply = loop.advance(start, [(HOUR * n, *hour, 0, CALM) for n, hour in enumerate(some, 1)]), None
+        run, reply = loop.advance(start, [(HOUR * n, *hour, 0, CALM, ()) for n, hour in enumerate(some, 1)]), None
         try:
             while True:
                 reply = controller.run(run.send(reply))

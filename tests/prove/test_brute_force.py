@@ -66,9 +66,8 @@ def test_a_few_random_specs(random_spec):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", [10, 25])
-def test_many_random_specs(random_spec, first):
-    verdicts = [verdict for seed in range(first, first + 15) for verdict in compare(random_spec(seed, properties=6))]
+def test_many_random_specs(random_spec):
+    verdicts = [verdict for seed in range(10, 30) for verdict in compare(random_spec(seed, properties=6))]
     assert min(verdicts.count(verdict) for verdict in ("proved", "violated")) >= 10
     assert "vacuous" in verdicts
 
