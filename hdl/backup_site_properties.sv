@@ -133,9 +133,7 @@ module backup_site_monitor (
   input  wire p38_starter_follows,
   input  wire p39_starter_follows,
   input  wire p41_glow_follows,
-  // verilator lint_off UNUSED
   input  wire p41_glow_moved,
-  // verilator lint_on UNUSED
   input  wire p45_fuel_follows,
   input  wire p45_alarm_follows,
   input  wire p49_fuel_follows,
@@ -144,8 +142,24 @@ module backup_site_monitor (
   input  wire p57_gen_follows,
   input  wire p66_lamp_follows,
   input  wire p71_comfort_follows,
+  input  wire p72_grid_moved,
+  input  wire p72_grid_told,
+  input  wire p72_gen_moved,
+  input  wire p72_gen_told,
+  input  wire p73_grid_moved,
+  input  wire p73_grid_told,
+  input  wire p73_gen_moved,
+  input  wire p73_gen_told,
   input  wire p74_comfort_follows,
   input  wire p75_normal_follows,
+  input  wire p76_grid_moved,
+  input  wire p76_grid_told,
+  input  wire p76_gen_moved,
+  input  wire p76_gen_told,
+  input  wire p77_grid_moved,
+  input  wire p77_grid_told,
+  input  wire p77_gen_moved,
+  input  wire p77_gen_told,
   input  wire p78_normal_follows,
   // verilator lint_off UNUSED
   input  wire started,
@@ -315,6 +329,7 @@ module backup_site_monitor (
   wire p41_on_tick;
   wire p41_glow_contact;
   wire p41_glow_held_for_1_5_s;  // glow held for 1.5 s
+  wire p41_glow_held_for_1_5_s_within_last_500_ms;  // (glow held for 1.5 s) within last 500 ms
   wire p42_speed_50_rpm_and_wanted_within_last_500_ms;  // ((speed <= 50 rpm) and wanted) within last 500 ms
   wire p43_wanted_and_speed_50_rpm_within_last_500_ms;  // (wanted and (speed <= 50 rpm)) within last 500 ms
   wire p45_on_tick;
@@ -468,6 +483,7 @@ module backup_site_monitor (
   reg [8:0] p40_watch;
   reg [1:0] p41_watch;
   reg [4:0] p41_glow_held_for_1_5_s_timer;  // times glow held for 1.5 s
+  reg [3:0] p41_glow_held_for_1_5_s_within_last_500_ms_timer;  // times (glow held for 1.5 s) within last 500 ms
   // times ((speed <= 50 rpm) and wanted) within last 500 ms
   reg [3:0] p42_speed_50_rpm_and_wanted_within_last_500_ms_timer;
   // times (wanted and (speed <= 50 rpm)) within last 500 ms
@@ -578,6 +594,7 @@ module backup_site_monitor (
   wire p40_watch_at_301 = p40_watch == 9'd301;
   wire p41_watch_at_3 = p41_watch == 2'd3;
   wire p41_glow_held_for_1_5_s_timer_at_30 = p41_glow_held_for_1_5_s_timer == 5'd30;
+  wire p41_glow_held_for_1_5_s_within_last_500_ms_timer_at_10 = p41_glow_held_for_1_5_s_within_last_500_ms_timer == 4'd10;
   wire p42_speed_50_rpm_and_wanted_within_last_500_ms_timer_at_10 = p42_speed_50_rpm_and_wanted_within_last_500_ms_timer == 4'd10;
   wire p43_wanted_and_speed_50_rpm_within_last_500_ms_timer_at_10 = p43_wanted_and_speed_50_rpm_within_last_500_ms_timer == 4'd10;
   wire p45_watch_at_3 = p45_watch == 2'd3;
@@ -775,7 +792,7 @@ module backup_site_monitor (
   wire term_27 = ~(battery_state == battery_state_after) | (pre ^ pre_after) | (main ^ main_after);
   wire term_28 = is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & sampled;
   wire term_29 = enabled_gt_0 & ~aux_gt_0 & sampled;
-  wire term_30 = ((~current_gt_4 & current_gt_minus_5 & ~enabled_gt_0) | stale) & (sampled | stale);
+  wire term_30 = ~current_gt_4 & current_gt_minus_5 & ~enabled_gt_0;
   wire p25_watch_at_2 = p25_watch[1];
   wire p25_watch_at_1 = |p25_watch;
   wire term_31 = (p25_watch_at_3 | (p25_watch_at_2 & (p25_on_tick | tick)) | (p25_watch_at_1 & p25_on_tick & tick))
@@ -863,117 +880,117 @@ module backup_site_monitor (
   wire term_70 = (~auto_gt_0 & ~manual_gt_0) | stale | stalled | manual_gt_0 | term_57;
   wire term_71 = (~(manual_gt_0 | term_57) | p53_was_tripped) & (sampled | p53_was_tripped);
   wire term_72 = ~(genset_state == genset_idling) & p53_genset_idling_falls_armed;
-  wire term_73 = sampled | (term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island) | stale
-      | stalled;
-  wire term_74 = ((term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island)
-      | (~auto_gt_0 & ~manual_gt_0) | stale | stalled) & term_73;
-  wire term_75 = (genset_state_after == 3'd4) | (genset_state_after == 3'd5) | (genset_state_after == 3'd6);
-  wire term_76 = (~auto_gt_0 & ~manual_gt_0) | stale | stalled;
+  wire term_73 = ((term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island)
+      | (~auto_gt_0 & ~manual_gt_0) | stale | stalled)
+      & (sampled | (term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island) | stale
+      | stalled);
+  wire term_74 = (genset_state_after == 3'd4) | (genset_state_after == 3'd5) | (genset_state_after == 3'd6);
+  wire term_75 = (~auto_gt_0 & ~manual_gt_0) | stale | stalled;
   wire p56_watch_at_2 = p56_watch[1];
   wire p56_watch_at_1 = |p56_watch;
-  wire term_77 = (p56_watch_at_3 | (p56_watch_at_2 & (p56_on_tick | tick)) | (p56_watch_at_1 & p56_on_tick & tick))
+  wire term_76 = (p56_watch_at_3 | (p56_watch_at_2 & (p56_on_tick | tick)) | (p56_watch_at_1 & p56_on_tick & tick))
       ? fuel : p56_fuel_contact;
   wire p57_watch_at_2 = p57_watch[1];
   wire p57_watch_at_1 = |p57_watch;
-  wire term_78 = (p57_watch_at_3 | (p57_watch_at_2 & (p57_on_tick | tick)) | (p57_watch_at_1 & p57_on_tick & tick))
+  wire term_77 = (p57_watch_at_3 | (p57_watch_at_2 & (p57_on_tick | tick)) | (p57_watch_at_1 & p57_on_tick & tick))
       ? gen : p57_gen_contact;
-  wire term_79 = low & sampled & p61_low_rises_armed;
-  wire term_80 = ~low & sampled & p62_low_falls_armed;
-  wire term_81 = critical & sampled & p64_critical_rises_armed;
-  wire term_82 = ~critical & sampled & p65_critical_falls_armed;
+  wire term_78 = low & sampled & p61_low_rises_armed;
+  wire term_79 = ~low & sampled & p62_low_falls_armed;
+  wire term_80 = critical & sampled & p64_critical_rises_armed;
+  wire term_81 = ~critical & sampled & p65_critical_falls_armed;
   wire p66_watch_at_2 = p66_watch[1];
   wire p66_watch_at_1 = |p66_watch;
-  wire term_83 = (p66_watch_at_3 | (p66_watch_at_2 & (p66_on_tick | tick)) | (p66_watch_at_1 & p66_on_tick & tick))
+  wire term_82 = (p66_watch_at_3 | (p66_watch_at_2 & (p66_on_tick | tick)) | (p66_watch_at_1 & p66_on_tick & tick))
       ? lamp : p66_lamp_contact;
   wire run_hours_at_1200 = (|run_hours[25:11])
       | (run_hours[10] & ((|run_hours[9:8]) | (run_hours[7] & (run_hours[6] | (run_hours[5] & run_hours[4])))));
-  wire term_84 = sampled | (serviced_rises & ~p69_was_tripped & p69_not_tripped_held_for_500_ms);
-  wire term_85 = ((term_15 | serviced_rises) & ~p69_was_tripped & p69_not_tripped_held_for_500_ms & term_84)
+  wire term_83 = sampled | (serviced_rises & ~p69_was_tripped & p69_not_tripped_held_for_500_ms);
+  wire term_84 = ((term_15 | serviced_rises) & ~p69_was_tripped & p69_not_tripped_held_for_500_ms & term_83)
       | p69_waiting;
-  wire term_86 = term_85 & ~rst & p69_run_hours_reached & ~(p69_was_tripped | p69_tripped_within_last_500_ms);
+  wire term_85 = term_84 & ~rst & p69_run_hours_reached & ~(p69_was_tripped | p69_tripped_within_last_500_ms);
   wire p71_watch_at_2 = p71_watch[1];
   wire p71_watch_at_1 = |p71_watch;
-  wire term_87 = (p71_watch_at_3 | (p71_watch_at_2 & (p71_on_tick | tick)) | (p71_watch_at_1 & p71_on_tick & tick))
+  wire term_86 = (p71_watch_at_3 | (p71_watch_at_2 & (p71_on_tick | tick)) | (p71_watch_at_1 & p71_on_tick & tick))
       ? comfort : p71_comfort_contact;
-  wire term_88 = ~((grid | gen) & grid_pin_or_gen_pin_held_for_1_s);
-  wire term_89 = term_88 & ~soc_gt_2_times_shed_soc_minus_1 & sampled;
-  wire term_90 = sampled | ((grid | gen) & grid_pin_or_gen_pin_held_for_1_s);
-  wire term_91 = (((grid | gen) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_shed_soc_plus_9) & term_90;
+  wire term_87 = ~((grid | gen) & grid_pin_or_gen_pin_held_for_1_s);
+  wire term_88 = term_87 & ~soc_gt_2_times_shed_soc_minus_1 & sampled;
+  wire term_89 = sampled | ((grid | gen) & grid_pin_or_gen_pin_held_for_1_s);
+  wire term_90 = (((grid | gen) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_shed_soc_plus_9) & term_89;
   wire p74_watch_at_2 = p74_watch[1];
   wire p74_watch_at_1 = |p74_watch;
-  wire term_92 = (p74_watch_at_3 | (p74_watch_at_2 & (p74_on_tick | tick)) | (p74_watch_at_1 & p74_on_tick & tick))
+  wire term_91 = (p74_watch_at_3 | (p74_watch_at_2 & (p74_on_tick | tick)) | (p74_watch_at_1 & p74_on_tick & tick))
       ? comfort : p74_comfort_contact;
   wire p75_watch_at_2 = p75_watch[1];
   wire p75_watch_at_1 = |p75_watch;
-  wire term_93 = (p75_watch_at_3 | (p75_watch_at_2 & (p75_on_tick | tick)) | (p75_watch_at_1 & p75_on_tick & tick))
+  wire term_92 = (p75_watch_at_3 | (p75_watch_at_2 & (p75_on_tick | tick)) | (p75_watch_at_1 & p75_on_tick & tick))
       ? normal : p75_normal_contact;
-  wire term_94 = term_88 & ~soc_gt_2_times_last_soc_minus_1 & sampled;
-  wire term_95 = (((grid | gen) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_last_soc_plus_9) & term_90;
+  wire term_93 = term_87 & ~soc_gt_2_times_last_soc_minus_1 & sampled;
+  wire term_94 = (((grid | gen) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_last_soc_plus_9) & term_89;
   wire p78_watch_at_2 = p78_watch[1];
   wire p78_watch_at_1 = |p78_watch;
-  wire term_96 = (p78_watch_at_3 | (p78_watch_at_2 & (p78_on_tick | tick)) | (p78_watch_at_1 & p78_on_tick & tick))
+  wire term_95 = (p78_watch_at_3 | (p78_watch_at_2 & (p78_on_tick | tick)) | (p78_watch_at_1 & p78_on_tick & tick))
       ? normal : p78_normal_contact;
-  wire term_97 = (battery_state == battery_isolated) & ~pre & ~main;
-  wire term_98 = term_97 | ((battery_state == battery_precharging) & pre & ~main)
+  wire term_96 = (battery_state == battery_isolated) & ~pre & ~main;
+  wire term_97 = term_96 | ((battery_state == battery_precharging) & pre & ~main)
       | ((battery_state == battery_closing) & pre & main) | ((battery_state == battery_online) & ~pre & main);
-  wire term_99 = ~(((transfer_state == transfer_island) & ~grid) | ((transfer_state == transfer_returning) & ~grid)
+  wire term_98 = ~(((transfer_state == transfer_island) & ~grid) | ((transfer_state == transfer_returning) & ~grid)
       | ((transfer_state == transfer_on_grid) & grid));
-  wire term_100 = rst | trip | p5_was_tripped;
-  wire term_101 = (gen ^ gen_after) | (fuel ^ fuel_after) | (glow ^ glow_after) | (starter ^ starter_after)
+  wire term_99 = rst | trip | p5_was_tripped;
+  wire term_100 = (gen ^ gen_after) | (fuel ^ fuel_after) | (glow ^ glow_after) | (starter ^ starter_after)
       | (alarm ^ alarm_after);
-  wire term_102 = ~(~(genset_state == genset_state_after) | (term_100 & term_101));
-  wire term_103 = (genset_state == genset_resting) & ~gen & ~fuel & ~glow & ~starter & ~alarm;
-  wire term_104 = (genset_state == genset_locked) & ~gen & ~fuel & ~glow & ~starter & alarm;
-  wire term_105 = ((genset_state == genset_off) & ~gen & ~fuel & ~glow & ~starter & ~alarm)
+  wire term_101 = ~(~(genset_state == genset_state_after) | (term_99 & term_100));
+  wire term_102 = (genset_state == genset_resting) & ~gen & ~fuel & ~glow & ~starter & ~alarm;
+  wire term_103 = (genset_state == genset_locked) & ~gen & ~fuel & ~glow & ~starter & alarm;
+  wire term_104 = ((genset_state == genset_off) & ~gen & ~fuel & ~glow & ~starter & ~alarm)
       | ((genset_state == genset_glowing) & ~gen & fuel & glow & ~starter & ~alarm)
-      | ((genset_state == genset_cranking) & ~gen & fuel & ~glow & starter & ~alarm) | term_103
+      | ((genset_state == genset_cranking) & ~gen & fuel & ~glow & starter & ~alarm) | term_102
       | ((genset_state == genset_warming) & ~gen & fuel & ~glow & ~starter & ~alarm)
       | ((genset_state == genset_loaded) & gen & fuel & ~glow & ~starter & ~alarm)
-      | ((genset_state == genset_idling) & ~gen & fuel & ~glow & ~starter & ~alarm) | term_104;
-  wire term_106 = rst | trip | p6_was_tripped;
-  wire term_107 = ~(~(transfer_state == transfer_state_after) | (term_106 & (grid ^ grid_after)));
-  wire term_108 = ~(((service_state == service_fit) & ~lamp) | ((service_state == service_due) & lamp));
-  wire term_109 = ~(((loads_state == loads_vital) & ~comfort & ~normal)
+      | ((genset_state == genset_idling) & ~gen & fuel & ~glow & ~starter & ~alarm) | term_103;
+  wire term_105 = rst | trip | p6_was_tripped;
+  wire term_106 = ~(~(transfer_state == transfer_state_after) | (term_105 & (grid ^ grid_after)));
+  wire term_107 = ~(((service_state == service_fit) & ~lamp) | ((service_state == service_due) & lamp));
+  wire term_108 = ~(((loads_state == loads_vital) & ~comfort & ~normal)
       | ((loads_state == loads_reduced) & ~comfort & normal) | ((loads_state == loads_full) & comfort & normal));
-  wire term_110 = rst | trip | p16_was_tripped;
-  wire term_111 = ~(~(transfer_state == transfer_state_after) | (term_110 & (grid ^ grid_after)));
-  wire term_112 = rst | trip | p20_was_tripped;
-  wire term_113 = ~(~(transfer_state == transfer_state_after) | (term_112 & (grid ^ grid_after)));
-  wire term_114 = rst | trip | p21_was_tripped;
-  wire term_115 = ~(~(transfer_state == transfer_state_after) | (term_114 & (grid ^ grid_after)));
-  wire term_116 = auto_gt_0 & (((transfer_state == transfer_island)
+  wire term_109 = rst | trip | p16_was_tripped;
+  wire term_110 = ~(~(transfer_state == transfer_state_after) | (term_109 & (grid ^ grid_after)));
+  wire term_111 = rst | trip | p20_was_tripped;
+  wire term_112 = ~(~(transfer_state == transfer_state_after) | (term_111 & (grid ^ grid_after)));
+  wire term_113 = rst | trip | p21_was_tripped;
+  wire term_114 = ~(~(transfer_state == transfer_state_after) | (term_113 & (grid ^ grid_after)));
+  wire term_115 = auto_gt_0 & (((transfer_state == transfer_island)
       & (~p59_seen_soc_gt_2_times_critical_soc_minus_1 | bms_fault | precharge_fault | contact_fault
       | (p59_seen_is_2_times_start_soc_gt_soc & term_18))) | term_19);
-  wire term_117 = (grid | gen) & grid_pin_or_gen_pin_held_for_1_s & ~stale;
-  wire term_118 = rst | trip | p1_was_tripped;
-  wire term_119 = (term_118 & p1_grid_slow) ? p1_grid_was : grid;
-  wire term_120 = p1_grid_moved ? grid_after : term_119;
-  wire term_121 = (term_118 & p1_gen_slow) ? p1_gen_was : gen;
-  wire term_122 = p1_gen_moved ? gen_after : term_121;
-  wire p1_bad = term_120 & term_122;
-  wire term_123 = ~((glow & starter) | ((glow | starter) & gen)) & (fuel | ~(glow | starter));
-  wire p2_bad = ~term_123 & term_105;
+  wire term_116 = (grid | gen) & grid_pin_or_gen_pin_held_for_1_s & ~stale;
+  wire term_117 = rst | trip | p1_was_tripped;
+  wire term_118 = (term_117 & p1_grid_slow) ? p1_grid_was : grid;
+  wire term_119 = p1_grid_moved ? grid_after : term_118;
+  wire term_120 = (term_117 & p1_gen_slow) ? p1_gen_was : gen;
+  wire term_121 = p1_gen_moved ? gen_after : term_120;
+  wire p1_bad = term_119 & term_121;
+  wire term_122 = ~((glow & starter) | ((glow | starter) & gen)) & (fuel | ~(glow | starter));
+  wire p2_bad = ~term_122 & term_104;
   wire want_grid = in_transfer_on_grid;
   wire p3_bad = want_grid & want_gen;
-  wire p4_bad = ~term_98 & ~(rst | trip | p4_was_tripped | bms_fault | precharge_fault | contact_fault
+  wire p4_bad = ~term_97 & ~(rst | trip | p4_was_tripped | bms_fault | precharge_fault | contact_fault
       | bms_fault_after | precharge_fault_after | contact_fault_after) & (battery_state == battery_state_after)
       & p4_watch_at_5;
-  wire p5_bad = term_99 & ~term_100 & (transfer_state == transfer_state_after) & term_102 & p5_watch_at_7;
-  wire p6_bad = ~term_105 & ~term_106 & (genset_state == genset_state_after) & term_107 & p6_watch_at_7;
-  wire p7_bad = term_108 & ~(rst | trip | p7_was_tripped) & (service_state == service_state_after) & p7_watch_at_5;
-  wire p8_bad = term_109 & ~(rst | trip | p8_was_tripped) & (loads_state == loads_state_after) & p8_watch_at_5;
+  wire p5_bad = term_98 & ~term_99 & (transfer_state == transfer_state_after) & term_101 & p5_watch_at_7;
+  wire p6_bad = ~term_104 & ~term_105 & (genset_state == genset_state_after) & term_106 & p6_watch_at_7;
+  wire p7_bad = term_107 & ~(rst | trip | p7_was_tripped) & (service_state == service_state_after) & p7_watch_at_5;
+  wire p8_bad = term_108 & ~(rst | trip | p8_was_tripped) & (loads_state == loads_state_after) & p8_watch_at_5;
   wire p9_watch_at_2 = p9_watch[1];
   wire p9_watch_at_1 = |p9_watch;
   wire p9_bad = ((pre ^ pre_after) | (main ^ main_after))
       & ~((rst | trip | p9_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
       | precharge_fault_after | contact_fault_after) & ~(pre_after | main_after))
       & ~(p9_watch_at_3 | (p9_watch_at_2 & (p9_on_tick | tick)) | (p9_watch_at_1 & p9_on_tick & tick));
-  wire term_124 = rst | trip | p10_was_tripped;
-  wire term_125 = term_101 & ~(term_124 & ~(gen_after | fuel_after | glow_after | starter_after | alarm_after));
-  wire term_126 = ((grid ^ grid_after) & ~(term_124 & ~grid_after)) | term_125;
+  wire term_123 = rst | trip | p10_was_tripped;
+  wire term_124 = term_100 & ~(term_123 & ~(gen_after | fuel_after | glow_after | starter_after | alarm_after));
+  wire term_125 = ((grid ^ grid_after) & ~(term_123 & ~grid_after)) | term_124;
   wire p10_watch_at_2 = p10_watch[1];
   wire p10_watch_at_1 = |p10_watch;
-  wire p10_bad = term_126 & ~(p10_watch_at_3 | (p10_watch_at_2 & (p10_on_tick | tick))
+  wire p10_bad = term_125 & ~(p10_watch_at_3 | (p10_watch_at_2 & (p10_on_tick | tick))
       | (p10_watch_at_1 & p10_on_tick & tick));
   wire p11_watch_at_2 = p11_watch[1];
   wire p11_watch_at_1 = |p11_watch;
@@ -984,71 +1001,71 @@ module backup_site_monitor (
   wire p12_bad = ((comfort ^ comfort_after) | (normal ^ normal_after))
       & ~((rst | trip | p12_was_tripped) & ~(comfort_after | normal_after))
       & ~(p12_watch_at_3 | (p12_watch_at_2 & (p12_on_tick | tick)) | (p12_watch_at_1 & p12_on_tick & tick));
-  wire term_127 = rst | trip | p13_was_tripped;
-  wire p13_bad = (term_127 & pre_after) | (term_127 & main_after) | (term_127 & grid_after) | (term_127 & gen_after)
-      | (term_127 & fuel_after) | (term_127 & glow_after) | (term_127 & starter_after) | (term_127 & comfort_after)
-      | (term_127 & normal_after) | (term_127 & alarm_after) | (term_127 & lamp_after)
+  wire term_126 = rst | trip | p13_was_tripped;
+  wire p13_bad = (term_126 & pre_after) | (term_126 & main_after) | (term_126 & grid_after) | (term_126 & gen_after)
+      | (term_126 & fuel_after) | (term_126 & glow_after) | (term_126 & starter_after) | (term_126 & comfort_after)
+      | (term_126 & normal_after) | (term_126 & alarm_after) | (term_126 & lamp_after)
       | (p13_was_tripped ^ tripped);
   wire p13_trigger = p13_was_tripped;
   wire p14_watch_at_100 = (&p14_watch[6:5]) & (|p14_watch[4:2]);
   wire p14_watch_at_99 = (&p14_watch[6:5]) & ((|p14_watch[4:2]) | (p14_watch[1] & p14_watch[0]));
-  wire term_128 = ~((p14_watch_at_101 | (p14_watch_at_100 & (p14_on_tick | tick))
-      | (p14_watch_at_99 & p14_on_tick & tick)) & term_98);
+  wire term_127 = ~((p14_watch_at_101 | (p14_watch_at_100 & (p14_on_tick | tick))
+      | (p14_watch_at_99 & p14_on_tick & tick)) & term_97);
   wire p14_bad = ~(battery_state == battery_state_after)
       & ~(rst | trip | p14_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
-      | precharge_fault_after | contact_fault_after | stale) & (battery_state == battery_isolated) & term_128;
+      | precharge_fault_after | contact_fault_after | stale) & (battery_state == battery_isolated) & term_127;
   wire p15_bad = stale & ~term_17 & ~(rst | trip | p15_was_tripped | bms_fault | precharge_fault | contact_fault
-      | bms_fault_after | precharge_fault_after | contact_fault_after) & p15_watch_at_6 & ~term_97;
+      | bms_fault_after | precharge_fault_after | contact_fault_after) & p15_watch_at_6 & ~term_96;
   wire p15_trigger = stale & ~term_17;
-  wire p16_bad = stale & ~(no_start | stalled) & ~term_110 & term_111 & p16_watch_at_8 & ~term_103;
+  wire p16_bad = stale & ~(no_start | stalled) & ~term_109 & term_110 & p16_watch_at_8 & ~term_102;
   wire p16_trigger = stale & ~(no_start | stalled);
-  wire term_129 = bms_fault_after ^ ((bms_alarm_gt_0 & sampled) | (bms_fault & ~(clear & clear_was_low)));
-  wire p17_bad = (~rst & term_129) | (bms_fault & (pre | main));
+  wire term_128 = bms_fault_after ^ ((bms_alarm_gt_0 & sampled) | (bms_fault & ~(clear & clear_was_low)));
+  wire p17_bad = (~rst & term_128) | (bms_fault & (pre | main));
   wire p17_trigger = bms_fault;
-  wire term_130 = precharge_fault_after ^ ((pre & pre_held_for_precharge_time)
+  wire term_129 = precharge_fault_after ^ ((pre & pre_held_for_precharge_time)
       | (precharge_fault & ~(clear & clear_was_low)));
-  wire p18_bad = (~rst & term_130) | (precharge_fault & (pre | main));
+  wire p18_bad = (~rst & term_129) | (precharge_fault & (pre | main));
   wire p18_trigger = precharge_fault;
-  wire term_131 = contact_fault_after ^ (((main ^ aux_gt_0) & ~stale & sampled
+  wire term_130 = contact_fault_after ^ (((main ^ aux_gt_0) & ~stale & sampled
       & main_xor_aux_and_not_stale_held_for_7_s) | (contact_fault & ~(clear & clear_was_low)));
-  wire p19_bad = (~rst & term_131) | (contact_fault & (pre | main));
+  wire p19_bad = (~rst & term_130) | (contact_fault & (pre | main));
   wire p19_trigger = contact_fault;
-  wire term_132 = no_start_after ^ (((genset_state == genset_off) & (tries[1] & tries[0]))
+  wire term_131 = no_start_after ^ (((genset_state == genset_off) & (tries[1] & tries[0]))
       | (no_start & ~(clear & clear_was_low)));
-  wire p20_bad = (~rst & term_132) | (no_start & ~term_112 & term_113 & p20_watch_at_8 & ~term_104);
+  wire p20_bad = (~rst & term_131) | (no_start & ~term_111 & term_112 & p20_watch_at_8 & ~term_103);
   wire p20_trigger = no_start;
-  wire term_133 = stalled_after ^ (term_64 | (stalled & ~(clear & clear_was_low)));
-  wire p21_bad = (~rst & term_133) | (stalled & ~no_start & ~term_114 & term_115 & p21_watch_at_8 & ~term_104);
+  wire term_132 = stalled_after ^ (term_64 | (stalled & ~(clear & clear_was_low)));
+  wire p21_bad = (~rst & term_132) | (stalled & ~no_start & ~term_113 & term_114 & p21_watch_at_8 & ~term_103);
   wire p21_trigger = stalled;
-  wire term_134 = p22_pre_moved ? pre_after : pre;
-  wire p22_bad = ~main & main_after & ~(term_134 & (term_28 | p22_charged_within_last_500_ms)
-      & (sampled | (term_134 & p22_charged_within_last_500_ms))) & ~(term_25 | p0_feedback_failed);
+  wire term_133 = p22_pre_moved ? pre_after : pre;
+  wire p22_bad = ~main & main_after & ~(term_133
+      & ((is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60) | p22_charged_within_last_500_ms)
+      & (sampled | (term_133 & p22_charged_within_last_500_ms))) & ~(term_25 | p0_feedback_failed);
   wire p22_trigger = ~main & main_after;
-  wire p23_bad = ~pre & pre_after & ~((term_29 | p23_enabled_and_not_aux_within_last_500_ms)
-      & (sampled | p23_enabled_and_not_aux_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire term_134 = ~(((enabled_gt_0 & ~aux_gt_0) | p23_enabled_and_not_aux_within_last_500_ms)
+      & (sampled | p23_enabled_and_not_aux_within_last_500_ms));
+  wire p23_bad = ~pre & pre_after & term_134 & ~(term_25 | p0_feedback_failed);
   wire p23_trigger = ~pre & pre_after;
-  wire term_135 = ((term_30 | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault | precharge_fault
-      | contact_fault) & (sampled | (stale & (sampled | stale))
-      | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault | precharge_fault | contact_fault))
-      | ((term_30 | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault_after | precharge_fault_after
-      | contact_fault_after) & (sampled | (stale & (sampled | stale))
-      | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault_after | precharge_fault_after
-      | contact_fault_after));
-  wire p24_bad = main & ~main_after & ~(rst | trip | p24_was_tripped) & ~term_135 & ~(term_25 | p0_feedback_failed);
+  wire p24_bad = main & ~main_after & ~(rst | trip | p24_was_tripped)
+      & ~((term_30 | stale | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault | bms_fault_after
+      | precharge_fault | precharge_fault_after | contact_fault | contact_fault_after)
+      & (sampled | stale | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault | bms_fault_after
+      | precharge_fault | precharge_fault_after | contact_fault | contact_fault_after))
+      & ~(term_25 | p0_feedback_failed);
   wire p24_trigger = main & ~main_after & ~(rst | trip | p24_was_tripped);
   wire p25_bad = p25_pre_contact & ~(rst | trip | p25_was_tripped) & p25_watch_2_at_210
       & ~(term_25 | p0_feedback_failed);
   wire p25_trigger = ~(rst | trip | p25_was_tripped);
-  wire term_136 = rst ? 1'b0 : term_3;
-  wire term_137 = rst ? 1'b0 : (sampled | sample);
-  wire term_138 = ~(~term_35 & sampled) | ~(~(term_136 | bms_fault_after | contact_fault_after | stale_after)
-      & term_137) | p26_excused;
+  wire term_135 = rst ? 1'b0 : term_3;
+  wire term_136 = rst ? 1'b0 : (sampled | sample);
+  wire term_137 = ~(~term_35 & sampled) | ~(~(term_135 | bms_fault_after | contact_fault_after | stale_after)
+      & term_136) | p26_excused;
   wire p26_watch_2_at_30 = (&p26_watch_2[4:2]) & p26_watch_2[1];
   wire p26_watch_2_at_29 = (&p26_watch_2[4:2]) & (|p26_watch_2[1:0]);
-  wire p26_bad = p26_pre_contact & ~term_34 & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_138
+  wire p26_bad = p26_pre_contact & ~term_34 & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_137
       & ~(p26_watch_2_at_31 | (p26_watch_2_at_30 & (p26_on_tick_2 | tick))
       | (p26_watch_2_at_29 & p26_on_tick_2 & tick)) & ~(term_25 | p0_feedback_failed);
-  wire p26_trigger = p26_pre_contact & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_138;
+  wire p26_trigger = p26_pre_contact & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_137;
   wire p27_watch_2_at_80 = p27_watch_2[6] & (|p27_watch_2[5:4]);
   wire p27_watch_2_at_79 = p27_watch_2[6] & ((|p27_watch_2[5:4]) | ((&p27_watch_2[3:1]) & p27_watch_2[0]));
   wire p27_bad = ~p27_pre_contact & term_39 & ~(rst | trip | p27_was_tripped) & ~p27_was_stopped & ~p27_excused
@@ -1091,17 +1108,17 @@ module backup_site_monitor (
   wire p38_bad = p38_starter_contact & ~(rst | trip | p38_was_tripped) & p38_watch_2_at_310
       & ~(term_25 | p0_feedback_failed);
   wire p38_trigger = ~(rst | trip | p38_was_tripped);
-  wire term_139 = rst ? 1'b0 : term_13;
-  wire term_140 = rst ? 1'b0 : term_4;
-  wire term_141 = rst ? 1'b0 : term_5;
-  wire term_142 = ~(~(term_139 | (~term_140 & ~term_141) | stale_after | stalled_after) & term_137);
-  wire term_143 = ~(~(~term_53 & sampled) | term_142 | p39_excused);
+  wire term_138 = rst ? 1'b0 : term_13;
+  wire term_139 = rst ? 1'b0 : term_4;
+  wire term_140 = rst ? 1'b0 : term_5;
+  wire term_141 = ~(~(term_138 | (~term_139 & ~term_140) | stale_after | stalled_after) & term_136);
+  wire term_142 = ~(~(~term_53 & sampled) | term_141 | p39_excused);
   wire p39_watch_2_at_70 = p39_watch_2[6] & ((|p39_watch_2[5:3]) | (p39_watch_2[2] & p39_watch_2[1]));
   wire p39_watch_2_at_69 = p39_watch_2[6] & ((|p39_watch_2[5:3]) | (p39_watch_2[2] & (|p39_watch_2[1:0])));
-  wire p39_bad = p39_starter_contact & ~term_52 & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_143
+  wire p39_bad = p39_starter_contact & ~term_52 & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_142
       & ~(p39_watch_2_at_71 | (p39_watch_2_at_70 & (p39_on_tick_2 | tick))
       | (p39_watch_2_at_69 & p39_on_tick_2 & tick)) & ~(term_25 | p0_feedback_failed);
-  wire p39_trigger = p39_starter_contact & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_143;
+  wire p39_trigger = p39_starter_contact & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_142;
   wire p40_watch_at_300 = p40_watch[8] & ((|p40_watch[7:6])
       | (p40_watch[5] & (p40_watch[4] | (p40_watch[3] & p40_watch[2]))));
   wire p40_watch_at_299 = p40_watch[8] & ((|p40_watch[7:6])
@@ -1112,16 +1129,19 @@ module backup_site_monitor (
       & ~(term_25 | p0_feedback_failed);
   wire p40_trigger = (genset_state == genset_resting) & ~(rst | trip | p40_was_tripped)
       & ~(no_start | stalled | no_start_after | stalled_after | p40_excused);
-  wire p41_bad = ~starter & starter_after & ~(p41_glow_contact & p41_glow_held_for_1_5_s)
+  wire term_143 = p41_glow_moved ? glow_after : p41_glow_contact;
+  wire p41_bad = ~starter & starter_after
+      & ~((term_143 & p41_glow_held_for_1_5_s) | p41_glow_held_for_1_5_s_within_last_500_ms)
       & ~(term_25 | p0_feedback_failed);
   wire p41_trigger = ~starter & starter_after;
-  wire p42_bad = ~starter & starter_after
-      & ~((term_58 | p42_speed_50_rpm_and_wanted_within_last_500_ms)
-      & (sampled | p42_speed_50_rpm_and_wanted_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire term_144 = ~(((~speed_gt_1 & (manual_gt_0 | term_57)) | p42_speed_50_rpm_and_wanted_within_last_500_ms)
+      & (sampled | p42_speed_50_rpm_and_wanted_within_last_500_ms));
+  wire p42_bad = ~starter & starter_after & term_144 & ~(term_25 | p0_feedback_failed);
   wire p42_trigger = ~starter & starter_after;
-  wire term_144 = (term_59 | p43_wanted_and_speed_50_rpm_within_last_500_ms) & ~(tries[1] & tries[0])
-      & (sampled | (p43_wanted_and_speed_50_rpm_within_last_500_ms & ~(tries[1] & tries[0])));
-  wire p43_bad = ~glow & glow_after & ~term_144 & ~(term_25 | p0_feedback_failed);
+  wire term_145 = (((manual_gt_0 | term_57) & ~speed_gt_1) | p43_wanted_and_speed_50_rpm_within_last_500_ms)
+      & ~(tries[1] & tries[0]) & (sampled | (p43_wanted_and_speed_50_rpm_within_last_500_ms
+      & ~(tries[1] & tries[0])));
+  wire p43_bad = ~glow & glow_after & ~term_145 & ~(term_25 | p0_feedback_failed);
   wire p43_trigger = ~glow & glow_after;
   wire p44_bad = (((genset_state == genset_cranking) & ~(|tries)) | (term_63 & (|tries)))
       & ~(term_25 | p0_feedback_failed);
@@ -1132,8 +1152,8 @@ module backup_site_monitor (
       | p46_tries_3_or_stalled_within_last_500_ms) & ~(term_25 | p0_feedback_failed);
   wire p46_trigger = ~alarm & alarm_after;
   wire p47_bad = ((stalled & p47_stalled_rises_armed) | p47_stalled_rises)
-      & ~(term_64 | p47_running_and_not_speed_600_rpm_within_last_500_ms)
-      & (sampled | ((~term_63 | ~sampled) & ~p47_running_and_not_speed_600_rpm_within_last_500_ms))
+      & ~((term_63 & ~speed_gt_11) | p47_running_and_not_speed_600_rpm_within_last_500_ms)
+      & (sampled | (~term_63 & ~p47_running_and_not_speed_600_rpm_within_last_500_ms))
       & ~(term_25 | p0_feedback_failed);
   wire p47_trigger = (stalled & p47_stalled_rises_armed) | p47_stalled_rises;
   wire p48_bad = (term_65 | p48_genset_locked_falls) & (genset_state == genset_off) & (|tries)
@@ -1144,58 +1164,57 @@ module backup_site_monitor (
   wire p50_bad = ~sample & ~(rst | trip | p50_was_tripped) & p50_watch_2_at_70 & p50_fuel_contact
       & ~(term_25 | p0_feedback_failed);
   wire p50_trigger = ~sample & ~(rst | trip | p50_was_tripped) & p50_watch_2_at_70;
-  wire p51_bad = ~gen & gen_after & ~(term_63 & p51_running_held_for_10_s
-      & (term_68 | p51_wanted_and_transfer_island_within_last_500_ms)
-      & (sampled | (term_63 & p51_running_held_for_10_s & p51_wanted_and_transfer_island_within_last_500_ms)))
-      & ~(term_25 | p0_feedback_failed);
+  wire term_146 = ~(term_63 & p51_running_held_for_10_s
+      & (((manual_gt_0 | term_57) & (transfer_state == transfer_island))
+      | p51_wanted_and_transfer_island_within_last_500_ms)
+      & (sampled | (term_63 & p51_running_held_for_10_s & p51_wanted_and_transfer_island_within_last_500_ms)));
+  wire p51_bad = ~gen & gen_after & term_146 & ~(term_25 | p0_feedback_failed);
   wire p51_trigger = ~gen & gen_after;
-  wire term_145 = rst ? 1'b0 : term_2;
-  wire term_146 = rst ? 1'b0 : term;
-  wire term_147 = rst ? 1'b0 : term_6;
-  wire term_148 = rst ? 1'b0 : term_7;
-  wire term_149 = rst ? 1'b0 : term_8;
-  wire term_150 = rst ? 1'b0 : term_9;
-  wire term_151 = term_145 | bms_fault_after | precharge_fault_after | contact_fault_after
-      | (term_146 & ~((term_147 & term_148 & ~term_149) | (term_147 & ~term_150)));
-  wire term_152 = rst ? 1'b0 : term_10;
-  wire term_153 = rst ? 1'b0 : term_11;
-  wire term_154 = rst ? 1'b0 : term_12;
-  wire term_155 = (~term_140 & ~term_141) | stale_after | stalled_after | term_141
-      | (term_140 & (((transfer_state_after == 2'd0) & term_151) | (term_152 & term_153 & ~term_154)));
-  wire term_156 = ~(~(~term_70 & sampled) | ~(~term_155 & term_137) | p52_excused);
+  wire term_147 = rst ? 1'b0 : term_2;
+  wire term_148 = rst ? 1'b0 : term;
+  wire term_149 = rst ? 1'b0 : term_6;
+  wire term_150 = rst ? 1'b0 : term_7;
+  wire term_151 = rst ? 1'b0 : term_8;
+  wire term_152 = rst ? 1'b0 : term_9;
+  wire term_153 = term_147 | bms_fault_after | precharge_fault_after | contact_fault_after
+      | (term_148 & ~((term_149 & term_150 & ~term_151) | (term_149 & ~term_152)));
+  wire term_154 = rst ? 1'b0 : term_10;
+  wire term_155 = rst ? 1'b0 : term_11;
+  wire term_156 = rst ? 1'b0 : term_12;
+  wire term_157 = (~term_139 & ~term_140) | stale_after | stalled_after | term_140
+      | (term_139 & (((transfer_state_after == 2'd0) & term_153) | (term_154 & term_155 & ~term_156)));
+  wire term_158 = ~(~(~term_70 & sampled) | ~(~term_157 & term_136) | p52_excused);
   wire p52_watch_at_1200 = p52_watch[10] & ((|p52_watch[9:8])
       | (p52_watch[7] & (p52_watch[6] | (p52_watch[5] & p52_watch[4]))));
   wire p52_watch_at_1199 = p52_watch[10] & ((|p52_watch[9:8])
       | (p52_watch[7] & (p52_watch[6] | (p52_watch[5] & (p52_watch[4] | ((&p52_watch[3:1]) & p52_watch[0]))))));
   wire p52_bad = (genset_state == genset_idling) & ~(genset_state_after == 3'd6) & ~(rst | trip | p52_was_tripped)
-      & term_156 & ~(p52_watch_at_1201 | (p52_watch_at_1200 & (p52_on_tick | tick))
+      & term_158 & ~(p52_watch_at_1201 | (p52_watch_at_1200 & (p52_on_tick | tick))
       | (p52_watch_at_1199 & p52_on_tick & tick)) & ~(term_25 | p0_feedback_failed);
-  wire p52_trigger = (genset_state == genset_idling) & ~(rst | trip | p52_was_tripped) & term_156;
+  wire p52_trigger = (genset_state == genset_idling) & ~(rst | trip | p52_was_tripped) & term_158;
   wire p53_bad = (term_72 | p53_genset_idling_falls) & (genset_state == genset_off)
-      & ~(term_71 | p53_not_wanted_or_tripped_within_last_500_ms)
-      & (sampled | (~(sampled | p53_was_tripped) & ~p53_not_wanted_or_tripped_within_last_500_ms))
+      & ~(~(manual_gt_0 | term_57) | p53_was_tripped | p53_not_wanted_or_tripped_within_last_500_ms) & sampled
       & ~(term_25 | p0_feedback_failed);
   wire p53_trigger = (term_72 | p53_genset_idling_falls) & (genset_state == genset_off);
-  wire term_157 = sampled | (((term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island) | stale
-      | stalled) & term_73) | p54_running_held_for_10_min_or_not_transfer_island_o;
-  wire p54_bad = gen & ~gen_after & ~(rst | trip | p54_was_tripped)
-      & ~((term_74 | p54_running_held_for_10_min_or_not_transfer_island_o) & term_157)
-      & ~(term_25 | p0_feedback_failed);
+  wire term_159 = ~(((term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island)
+      | (~auto_gt_0 & ~manual_gt_0) | stale | stalled | p54_running_held_for_10_min_or_not_transfer_island_o)
+      & (sampled | (term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island) | stale | stalled
+      | p54_running_held_for_10_min_or_not_transfer_island_o));
+  wire p54_bad = gen & ~gen_after & ~(rst | trip | p54_was_tripped) & term_159 & ~(term_25 | p0_feedback_failed);
   wire p54_trigger = gen & ~gen_after & ~(rst | trip | p54_was_tripped);
-  wire term_158 = ~(~((~term_140 & ~term_141) | stale_after | stalled_after) & term_137);
-  wire term_159 = ~(~(~term_76 & sampled) | term_158 | p55_excused);
+  wire term_160 = ~(~((~term_139 & ~term_140) | stale_after | stalled_after) & term_136);
+  wire term_161 = ~(~(~term_75 & sampled) | term_160 | p55_excused);
   wire p55_watch_at_12000 = p55_watch[13]
       & (p55_watch[12] | ((&p55_watch[11:9]) & (p55_watch[8] | ((&p55_watch[7:6]) & p55_watch[5]))));
   wire p55_watch_at_11999 = p55_watch[13]
       & (p55_watch[12] | ((&p55_watch[11:9]) & (p55_watch[8]
       | ((&p55_watch[7:6]) & (p55_watch[5] | ((&p55_watch[4:1]) & p55_watch[0]))))));
-  wire p55_bad = term_63 & ~term_75 & ~(rst | trip | p55_was_tripped) & term_159
+  wire p55_bad = term_63 & ~term_74 & ~(rst | trip | p55_was_tripped) & term_161
       & ~(p55_watch_at_12001 | (p55_watch_at_12000 & (p55_on_tick | tick))
       | (p55_watch_at_11999 & p55_on_tick & tick)) & ~(term_25 | p0_feedback_failed);
-  wire p55_trigger = term_63 & ~(rst | trip | p55_was_tripped) & term_159;
+  wire p55_trigger = term_63 & ~(rst | trip | p55_was_tripped) & term_161;
   wire p56_bad = term_63 & ~(rst | trip | p56_was_tripped) & p56_watch_2_at_10
-      & ~(p56_fuel_contact & ((speed_gt_11 & sampled) | p56_speed_600_rpm_within_last_500_ms))
-      & (sampled | ~p56_fuel_contact | (~sampled & ~p56_speed_600_rpm_within_last_500_ms))
+      & ~(p56_fuel_contact & (speed_gt_11 | p56_speed_600_rpm_within_last_500_ms)) & (sampled | ~p56_fuel_contact)
       & ~(term_25 | p0_feedback_failed);
   wire p56_trigger = term_63 & ~(rst | trip | p56_was_tripped) & p56_watch_2_at_10;
   wire p57_bad = term_63 & (manual_gt_0 | term_57) & (transfer_state == transfer_island) & sampled
@@ -1205,30 +1224,30 @@ module backup_site_monitor (
   wire p58_bad = ~(manual_gt_0 | term_57) & sampled & ~(rst | trip | p58_was_tripped) & p58_watch_at_158400
       & term_63 & ~(term_25 | p0_feedback_failed);
   wire p58_trigger = ~(manual_gt_0 | term_57) & sampled & ~(rst | trip | p58_was_tripped) & p58_watch_at_158400;
-  wire p59_bad = (genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_116) & sampled
+  wire p59_bad = (genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_115) & sampled
       & ~(rst | trip | p59_was_tripped) & p59_watch_at_20 & ~(term_25 | p0_feedback_failed);
   wire p59_trigger = ~(rst | trip | p59_was_tripped);
   wire p60_bad = low & sampled & ~p60_seen_is_2_times_stop_soc_gt_soc & ~(term_25 | p0_feedback_failed);
   wire p60_trigger = low & sampled;
-  wire p61_bad = (term_79 | p61_low_rises) & (sampled | p61_low_rises)
-      & ~((p61_seen_is_2_times_start_soc_gt_soc & sampled) | p61_soc_start_soc_within_last_500_ms)
-      & (sampled | (~sampled & ~p61_soc_start_soc_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
-  wire p61_trigger = (term_79 | p61_low_rises) & (sampled | p61_low_rises);
-  wire p62_bad = (term_80 | p62_low_falls) & (sampled | p62_low_falls)
-      & ~((~p62_seen_is_2_times_stop_soc_gt_soc & sampled) | p62_soc_stop_soc_within_last_500_ms)
-      & (sampled | (~sampled & ~p62_soc_stop_soc_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
-  wire p62_trigger = (term_80 | p62_low_falls) & (sampled | p62_low_falls);
+  wire p61_bad = (term_78 | p61_low_rises) & (sampled | p61_low_rises)
+      & ~(p61_seen_is_2_times_start_soc_gt_soc | p61_soc_start_soc_within_last_500_ms) & sampled
+      & ~(term_25 | p0_feedback_failed);
+  wire p61_trigger = (term_78 | p61_low_rises) & (sampled | p61_low_rises);
+  wire p62_bad = (term_79 | p62_low_falls) & (sampled | p62_low_falls)
+      & ~(~p62_seen_is_2_times_stop_soc_gt_soc | p62_soc_stop_soc_within_last_500_ms) & sampled
+      & ~(term_25 | p0_feedback_failed);
+  wire p62_trigger = (term_79 | p62_low_falls) & (sampled | p62_low_falls);
   wire p63_bad = critical & sampled & p63_seen_soc_gt_2_times_critical_soc_plus_19
       & ~(term_25 | p0_feedback_failed);
   wire p63_trigger = critical & sampled;
-  wire p64_bad = (term_81 | p64_critical_rises) & (sampled | p64_critical_rises)
-      & ~((~p64_seen_soc_gt_2_times_critical_soc_minus_1 & sampled) | p64_soc_critical_soc_within_last_500_ms)
-      & (sampled | (~sampled & ~p64_soc_critical_soc_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
-  wire p64_trigger = (term_81 | p64_critical_rises) & (sampled | p64_critical_rises);
-  wire p65_bad = (term_82 | p65_critical_falls) & (sampled | p65_critical_falls)
-      & ~((p65_seen_soc_gt_2_times_critical_soc_plus_19 & sampled) | p65_soc_critical_soc_10_within_last_500_ms)
-      & (sampled | (~sampled & ~p65_soc_critical_soc_10_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
-  wire p65_trigger = (term_82 | p65_critical_falls) & (sampled | p65_critical_falls);
+  wire p64_bad = (term_80 | p64_critical_rises) & (sampled | p64_critical_rises)
+      & ~(~p64_seen_soc_gt_2_times_critical_soc_minus_1 | p64_soc_critical_soc_within_last_500_ms) & sampled
+      & ~(term_25 | p0_feedback_failed);
+  wire p64_trigger = (term_80 | p64_critical_rises) & (sampled | p64_critical_rises);
+  wire p65_bad = (term_81 | p65_critical_falls) & (sampled | p65_critical_falls)
+      & ~(p65_seen_soc_gt_2_times_critical_soc_plus_19 | p65_soc_critical_soc_10_within_last_500_ms) & sampled
+      & ~(term_25 | p0_feedback_failed);
+  wire p65_trigger = (term_81 | p65_critical_falls) & (sampled | p65_critical_falls);
   wire p66_bad = run_hours_reached_service_hours & ~serviced_gt_0 & sampled & ~(rst | trip | p66_was_tripped)
       & p66_watch_2_at_10 & ~p66_lamp_contact & ~(term_25 | p0_feedback_failed);
   wire p66_trigger = run_hours_reached_service_hours & ~serviced_gt_0 & sampled & ~(rst | trip | p66_was_tripped)
@@ -1239,47 +1258,61 @@ module backup_site_monitor (
   wire p68_bad = term_63 & ~serviced_gt_0 & sampled & ~(rst | trip | p68_was_tripped) & p68_watch_at_1210
       & ~p68_run_hours_reached & ~(term_25 | p0_feedback_failed);
   wire p68_trigger = term_63 & ~serviced_gt_0 & sampled & ~(rst | trip | p68_was_tripped) & p68_watch_at_1210;
-  wire p69_bad = term_85 & ~rst & p69_run_hours_reached & ~(p69_was_tripped | p69_tripped_within_last_500_ms)
+  wire p69_bad = term_84 & ~rst & p69_run_hours_reached & ~(p69_was_tripped | p69_tripped_within_last_500_ms)
       & p69_watch_at_10 & ~(term_25 | p0_feedback_failed);
-  wire p69_trigger = (term_15 | serviced_rises) & ~p69_was_tripped & p69_not_tripped_held_for_500_ms & term_84
+  wire p69_trigger = (term_15 | serviced_rises) & ~p69_was_tripped & p69_not_tripped_held_for_500_ms & term_83
       & ~rst & ~(p69_was_tripped | p69_tripped_within_last_500_ms);
-  wire term_160 = (~p70_run_hours_reached & p70_run_hours_1_min_rises_armed) | p70_run_hours_1_min_rises;
-  wire term_161 = (((~sampled | ~serviced_rises_armed) & ~serviced_rises) | ~(sampled | serviced_rises))
-      & ~p70_serviced_rises_within_last_500_ms;
-  wire p70_bad = term_160 & ~(((term_15 | serviced_rises) & (sampled | serviced_rises))
-      | p70_serviced_rises_within_last_500_ms) & (sampled | term_161) & ~(term_25 | p0_feedback_failed);
-  wire p70_trigger = term_160;
+  wire term_162 = (~p70_run_hours_reached & p70_run_hours_1_min_rises_armed) | p70_run_hours_1_min_rises;
+  wire p70_bad = term_162 & ~(term_15 | serviced_rises | p70_serviced_rises_within_last_500_ms)
+      & (sampled | ((~sampled | ~serviced_rises_armed) & ~serviced_rises & ~p70_serviced_rises_within_last_500_ms))
+      & ~(term_25 | p0_feedback_failed);
+  wire p70_trigger = term_162;
   wire p71_bad = ~(grid | gen) & ~soc_gt_2_times_shed_soc_minus_1 & sampled & ~(rst | trip | p71_was_tripped)
       & p71_watch_2_at_40 & p71_comfort_contact & ~(term_25 | p0_feedback_failed);
   wire p71_trigger = ~(grid | gen) & ~soc_gt_2_times_shed_soc_minus_1 & sampled & ~(rst | trip | p71_was_tripped)
       & p71_watch_2_at_40;
-  wire p72_bad = comfort & ~comfort_after & ~(rst | trip | p72_was_tripped)
-      & ~((term_89 | p72_not_supplied_and_soc_shed_soc_within_last_500_ms)
-      & (sampled | p72_not_supplied_and_soc_shed_soc_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire term_163 = (p72_grid_moved | p72_grid_told) ? grid_after : grid;
+  wire term_164 = (p72_gen_moved | p72_gen_told) ? gen_after : gen;
+  wire term_165 = ((~((term_163 | term_164) & grid_pin_or_gen_pin_held_for_1_s) & ~soc_gt_2_times_shed_soc_minus_1)
+      | p72_not_supplied_and_soc_shed_soc_within_last_500_ms)
+      & (sampled | p72_not_supplied_and_soc_shed_soc_within_last_500_ms);
+  wire p72_bad = comfort & ~comfort_after & ~(rst | trip | p72_was_tripped) & ~term_165
+      & ~(term_25 | p0_feedback_failed);
   wire p72_trigger = comfort & ~comfort_after & ~(rst | trip | p72_was_tripped);
-  wire term_162 = (grid | gen) & grid_pin_or_gen_pin_held_for_1_s & term_90;
+  wire term_166 = (p73_grid_moved | p73_grid_told) ? grid_after : grid;
+  wire term_167 = (p73_gen_moved | p73_gen_told) ? gen_after : gen;
   wire p73_bad = ~comfort & comfort_after
-      & ~((term_91 | p73_supplied_or_soc_shed_soc_5_within_last_500_ms)
-      & (sampled | term_162 | p73_supplied_or_soc_shed_soc_5_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+      & ~((((term_166 | term_167) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_shed_soc_plus_9
+      | p73_supplied_or_soc_shed_soc_5_within_last_500_ms)
+      & (sampled | ((term_166 | term_167) & grid_pin_or_gen_pin_held_for_1_s)
+      | p73_supplied_or_soc_shed_soc_5_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
   wire p73_trigger = ~comfort & comfort_after;
-  wire p74_bad = (term_117 | p74_seen_soc_gt_130) & (sampled | term_117) & ~(rst | trip | p74_was_tripped)
+  wire p74_bad = (term_116 | p74_seen_soc_gt_130) & (sampled | term_116) & ~(rst | trip | p74_was_tripped)
       & p74_watch_2_at_440 & ~p74_comfort_contact & ~(term_25 | p0_feedback_failed);
-  wire p74_trigger = (term_117 | p74_seen_soc_gt_130) & (sampled | term_117) & ~(rst | trip | p74_was_tripped)
+  wire p74_trigger = (term_116 | p74_seen_soc_gt_130) & (sampled | term_116) & ~(rst | trip | p74_was_tripped)
       & p74_watch_2_at_440;
   wire p75_bad = ~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p75_was_tripped)
       & p75_watch_2_at_40 & p75_normal_contact & ~(term_25 | p0_feedback_failed);
   wire p75_trigger = ~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p75_was_tripped)
       & p75_watch_2_at_40;
-  wire p76_bad = normal & ~normal_after & ~(rst | trip | p76_was_tripped)
-      & ~((term_94 | p76_not_supplied_and_soc_last_soc_within_last_500_ms)
-      & (sampled | p76_not_supplied_and_soc_last_soc_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire term_168 = (p76_grid_moved | p76_grid_told) ? grid_after : grid;
+  wire term_169 = (p76_gen_moved | p76_gen_told) ? gen_after : gen;
+  wire term_170 = ((~((term_168 | term_169) & grid_pin_or_gen_pin_held_for_1_s) & ~soc_gt_2_times_last_soc_minus_1)
+      | p76_not_supplied_and_soc_last_soc_within_last_500_ms)
+      & (sampled | p76_not_supplied_and_soc_last_soc_within_last_500_ms);
+  wire p76_bad = normal & ~normal_after & ~(rst | trip | p76_was_tripped) & ~term_170
+      & ~(term_25 | p0_feedback_failed);
   wire p76_trigger = normal & ~normal_after & ~(rst | trip | p76_was_tripped);
-  wire p77_bad = ~normal & normal_after & ~((term_95 | p77_supplied_or_soc_last_soc_5_within_last_500_ms)
-      & (sampled | term_162 | p77_supplied_or_soc_last_soc_5_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+  wire term_171 = (p77_grid_moved | p77_grid_told) ? grid_after : grid;
+  wire term_172 = (p77_gen_moved | p77_gen_told) ? gen_after : gen;
+  wire p77_bad = ~normal & normal_after & ~((((term_171 | term_172) & grid_pin_or_gen_pin_held_for_1_s)
+      | soc_gt_2_times_last_soc_plus_9 | p77_supplied_or_soc_last_soc_5_within_last_500_ms)
+      & (sampled | ((term_171 | term_172) & grid_pin_or_gen_pin_held_for_1_s)
+      | p77_supplied_or_soc_last_soc_5_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
   wire p77_trigger = ~normal & normal_after;
-  wire p78_bad = (term_117 | p78_seen_soc_gt_48) & (sampled | term_117) & ~(rst | trip | p78_was_tripped)
+  wire p78_bad = (term_116 | p78_seen_soc_gt_48) & (sampled | term_116) & ~(rst | trip | p78_was_tripped)
       & p78_watch_2_at_440 & ~p78_normal_contact & ~(term_25 | p0_feedback_failed);
-  wire p78_trigger = (term_117 | p78_seen_soc_gt_48) & (sampled | term_117) & ~(rst | trip | p78_was_tripped)
+  wire p78_trigger = (term_116 | p78_seen_soc_gt_48) & (sampled | term_116) & ~(rst | trip | p78_was_tripped)
       & p78_watch_2_at_440;
   wire part = was_start_soc_over_29 & ~was_start_soc_over_50 & was_stop_soc_over_59 & ~was_stop_soc_over_95
       & was_critical_soc_over_19 & ~was_critical_soc_over_29 & was_shed_soc_over_19 & ~was_shed_soc_over_60
@@ -1386,7 +1419,7 @@ module backup_site_monitor (
       | (p23_enabled_and_not_aux_within_last_500_ms
       & ~(tick & p23_enabled_and_not_aux_within_last_500_ms_timer_at_10));
   wire p24_was_tripped_next = trip | (p24_was_tripped & ~(clear & clear_was_low));
-  wire p24_unloaded_and_not_enabled_or_stale_within_last_50_next = term_30
+  wire p24_unloaded_and_not_enabled_or_stale_within_last_50_next = ((term_30 | stale) & (sampled | stale))
       | (p24_unloaded_and_not_enabled_or_stale_within_last_50
       & ~(tick & p24_unloaded_and_not_enabled_or_stale_within_last_50_timer_at_10));
   wire p25_on_tick_next = (pre ^ pre_after) ? tick : p25_on_tick;
@@ -1453,6 +1486,9 @@ module backup_site_monitor (
   wire p41_glow_contact_next = p41_glow_follows ? glow_after : term_56;
   wire p41_glow_held_for_1_5_s_next = p41_glow_contact
       & (p41_glow_held_for_1_5_s | (tick & p41_glow_held_for_1_5_s_timer_at_30));
+  wire p41_glow_held_for_1_5_s_within_last_500_ms_next = (p41_glow_contact & p41_glow_held_for_1_5_s)
+      | (p41_glow_held_for_1_5_s_within_last_500_ms
+      & ~(tick & p41_glow_held_for_1_5_s_within_last_500_ms_timer_at_10));
   wire p42_speed_50_rpm_and_wanted_within_last_500_ms_next = term_58
       | (p42_speed_50_rpm_and_wanted_within_last_500_ms
       & ~(tick & p42_speed_50_rpm_and_wanted_within_last_500_ms_timer_at_10));
@@ -1499,19 +1535,19 @@ module backup_site_monitor (
   wire p54_was_tripped_next = trip | (p54_was_tripped & ~(clear & clear_was_low));
   wire p54_running_held_for_10_min_next = term_63
       & (p54_running_held_for_10_min | (tick & p54_running_held_for_10_min_timer_at_12000));
-  wire p54_running_held_for_10_min_or_not_transfer_island_o_next = term_74
+  wire p54_running_held_for_10_min_or_not_transfer_island_o_next = term_73
       | (p54_running_held_for_10_min_or_not_transfer_island_o
       & ~(tick & p54_running_held_for_10_min_or_not_transfer_island_o_timer_at_10));
   wire p55_was_tripped_next = trip | (p55_was_tripped & ~(clear & clear_was_low));
-  wire p55_excused_next = (~term_63 & term_75) ? 1'b0 : (p55_excused | (term_76 & term_54));
-  wire p55_on_tick_next = (~term_63 & term_75) ? tick : p55_on_tick;
+  wire p55_excused_next = (~term_63 & term_74) ? 1'b0 : (p55_excused | (term_75 & term_54));
+  wire p55_on_tick_next = (~term_63 & term_74) ? tick : p55_on_tick;
   wire p56_on_tick_next = (fuel ^ fuel_after) ? tick : p56_on_tick;
-  wire p56_fuel_contact_next = p56_fuel_follows ? fuel_after : term_77;
+  wire p56_fuel_contact_next = p56_fuel_follows ? fuel_after : term_76;
   wire p56_speed_600_rpm_within_last_500_ms_next = (speed_gt_11 & sampled)
       | (p56_speed_600_rpm_within_last_500_ms & ~(tick & p56_speed_600_rpm_within_last_500_ms_timer_at_10));
   wire p56_was_tripped_next = trip | (p56_was_tripped & ~(clear & clear_was_low));
   wire p57_on_tick_next = (gen ^ gen_after) ? tick : p57_on_tick;
-  wire p57_gen_contact_next = p57_gen_follows ? gen_after : term_78;
+  wire p57_gen_contact_next = p57_gen_follows ? gen_after : term_77;
   wire p57_was_tripped_next = trip | (p57_was_tripped & ~(clear & clear_was_low));
   wire p58_was_tripped_next = trip | (p58_was_tripped & ~(clear & clear_was_low));
   wire p59_seen_soc_gt_2_times_critical_soc_minus_1_next = sample
@@ -1526,13 +1562,13 @@ module backup_site_monitor (
   wire p61_soc_start_soc_within_last_500_ms_next = (p61_seen_is_2_times_start_soc_gt_soc & sampled)
       | (p61_soc_start_soc_within_last_500_ms & ~(tick & p61_soc_start_soc_within_last_500_ms_timer_at_10));
   wire p61_low_rises_armed_next = ~low & sampled;
-  wire p61_low_rises_next = (p61_low_rises | term_79) & ~tick;
+  wire p61_low_rises_next = (p61_low_rises | term_78) & ~tick;
   wire p62_seen_is_2_times_stop_soc_gt_soc_next = sample
       ? was_n_2_times_stop_soc_over_soc : p62_seen_is_2_times_stop_soc_gt_soc;
   wire p62_soc_stop_soc_within_last_500_ms_next = (~p62_seen_is_2_times_stop_soc_gt_soc & sampled)
       | (p62_soc_stop_soc_within_last_500_ms & ~(tick & p62_soc_stop_soc_within_last_500_ms_timer_at_10));
   wire p62_low_falls_armed_next = low & sampled;
-  wire p62_low_falls_next = (p62_low_falls | term_80) & ~tick;
+  wire p62_low_falls_next = (p62_low_falls | term_79) & ~tick;
   wire p63_seen_soc_gt_2_times_critical_soc_plus_19_next = sample
       ? was_soc_over_2_times_critical_soc_plus_19 : p63_seen_soc_gt_2_times_critical_soc_plus_19;
   wire p64_seen_soc_gt_2_times_critical_soc_minus_1_next = sample
@@ -1540,16 +1576,16 @@ module backup_site_monitor (
   wire p64_soc_critical_soc_within_last_500_ms_next = (~p64_seen_soc_gt_2_times_critical_soc_minus_1 & sampled)
       | (p64_soc_critical_soc_within_last_500_ms & ~(tick & p64_soc_critical_soc_within_last_500_ms_timer_at_10));
   wire p64_critical_rises_armed_next = ~critical & sampled;
-  wire p64_critical_rises_next = (p64_critical_rises | term_81) & ~tick;
+  wire p64_critical_rises_next = (p64_critical_rises | term_80) & ~tick;
   wire p65_seen_soc_gt_2_times_critical_soc_plus_19_next = sample
       ? was_soc_over_2_times_critical_soc_plus_19 : p65_seen_soc_gt_2_times_critical_soc_plus_19;
   wire p65_soc_critical_soc_10_within_last_500_ms_next = (p65_seen_soc_gt_2_times_critical_soc_plus_19 & sampled)
       | (p65_soc_critical_soc_10_within_last_500_ms
       & ~(tick & p65_soc_critical_soc_10_within_last_500_ms_timer_at_10));
   wire p65_critical_falls_armed_next = critical & sampled;
-  wire p65_critical_falls_next = (p65_critical_falls | term_82) & ~tick;
+  wire p65_critical_falls_next = (p65_critical_falls | term_81) & ~tick;
   wire p66_on_tick_next = (lamp ^ lamp_after) ? tick : p66_on_tick;
-  wire p66_lamp_contact_next = p66_lamp_follows ? lamp_after : term_83;
+  wire p66_lamp_contact_next = p66_lamp_follows ? lamp_after : term_82;
   wire p66_was_tripped_next = trip | (p66_was_tripped & ~(clear & clear_was_low));
   wire p67_run_hours_service_hours_within_last_500_ms_next = run_hours_reached_service_hours
       | (p67_run_hours_service_hours_within_last_500_ms
@@ -1562,7 +1598,7 @@ module backup_site_monitor (
       & (p69_not_tripped_held_for_500_ms | (tick & p69_not_tripped_held_for_500_ms_timer_at_10));
   wire p69_tripped_within_last_500_ms_next = p69_was_tripped
       | (p69_tripped_within_last_500_ms & ~(tick & p69_not_tripped_held_for_500_ms_timer_at_10));
-  wire p69_waiting_next = term_86;
+  wire p69_waiting_next = term_85;
   wire p70_serviced_rises_within_last_500_ms_next = ((term_15 | serviced_rises) & (sampled | serviced_rises))
       | (p70_serviced_rises_within_last_500_ms & ~(tick & p70_serviced_rises_within_last_500_ms_timer_at_10));
   wire p70_run_hours_reached_next = ~term_23 & (p70_run_hours_reached | run_hours_at_1200);
@@ -1570,31 +1606,31 @@ module backup_site_monitor (
   wire p70_run_hours_1_min_rises_next = (p70_run_hours_1_min_rises
       | (~p70_run_hours_reached & p70_run_hours_1_min_rises_armed)) & ~tick;
   wire p71_on_tick_next = (comfort ^ comfort_after) ? tick : p71_on_tick;
-  wire p71_comfort_contact_next = p71_comfort_follows ? comfort_after : term_87;
+  wire p71_comfort_contact_next = p71_comfort_follows ? comfort_after : term_86;
   wire p71_was_tripped_next = trip | (p71_was_tripped & ~(clear & clear_was_low));
   wire p72_was_tripped_next = trip | (p72_was_tripped & ~(clear & clear_was_low));
-  wire p72_not_supplied_and_soc_shed_soc_within_last_500_ms_next = term_89
+  wire p72_not_supplied_and_soc_shed_soc_within_last_500_ms_next = term_88
       | (p72_not_supplied_and_soc_shed_soc_within_last_500_ms
       & ~(tick & p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer_at_10));
-  wire p73_supplied_or_soc_shed_soc_5_within_last_500_ms_next = term_91
+  wire p73_supplied_or_soc_shed_soc_5_within_last_500_ms_next = term_90
       | (p73_supplied_or_soc_shed_soc_5_within_last_500_ms
       & ~(tick & p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer_at_10));
   wire p74_on_tick_next = (comfort ^ comfort_after) ? tick : p74_on_tick;
-  wire p74_comfort_contact_next = p74_comfort_follows ? comfort_after : term_92;
+  wire p74_comfort_contact_next = p74_comfort_follows ? comfort_after : term_91;
   wire p74_seen_soc_gt_130_next = sample ? was_soc_over_130 : p74_seen_soc_gt_130;
   wire p74_was_tripped_next = trip | (p74_was_tripped & ~(clear & clear_was_low));
   wire p75_on_tick_next = (normal ^ normal_after) ? tick : p75_on_tick;
-  wire p75_normal_contact_next = p75_normal_follows ? normal_after : term_93;
+  wire p75_normal_contact_next = p75_normal_follows ? normal_after : term_92;
   wire p75_was_tripped_next = trip | (p75_was_tripped & ~(clear & clear_was_low));
   wire p76_was_tripped_next = trip | (p76_was_tripped & ~(clear & clear_was_low));
-  wire p76_not_supplied_and_soc_last_soc_within_last_500_ms_next = term_94
+  wire p76_not_supplied_and_soc_last_soc_within_last_500_ms_next = term_93
       | (p76_not_supplied_and_soc_last_soc_within_last_500_ms
       & ~(tick & p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_at_10));
-  wire p77_supplied_or_soc_last_soc_5_within_last_500_ms_next = term_95
+  wire p77_supplied_or_soc_last_soc_5_within_last_500_ms_next = term_94
       | (p77_supplied_or_soc_last_soc_5_within_last_500_ms
       & ~(tick & p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_at_10));
   wire p78_on_tick_next = (normal ^ normal_after) ? tick : p78_on_tick;
-  wire p78_normal_contact_next = p78_normal_follows ? normal_after : term_96;
+  wire p78_normal_contact_next = p78_normal_follows ? normal_after : term_95;
   wire p78_seen_soc_gt_48_next = sample ? was_soc_over_48 : p78_seen_soc_gt_48;
   wire p78_was_tripped_next = trip | (p78_was_tripped & ~(clear & clear_was_low));
   wire [15:0] good_mains_held_for_reconnect_timer_next =
@@ -1640,28 +1676,28 @@ module backup_site_monitor (
       p0_watch;
   wire [2:0] p4_watch_next =
       rst ? 3'd0 :
-      ~(~term_98 & ~(rst | trip | p4_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
+      ~(~term_97 & ~(rst | trip | p4_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
           | precharge_fault_after | contact_fault_after) & (battery_state == battery_state_after)) ? 3'd0 :
       (tick & ~p4_watch_at_5) ? (p4_watch + 3'd1) :
       p4_watch;
   wire [2:0] p5_watch_next =
       rst ? 3'd0 :
-      ~(term_99 & ~term_100 & (transfer_state == transfer_state_after) & term_102) ? 3'd0 :
+      ~(term_98 & ~term_99 & (transfer_state == transfer_state_after) & term_101) ? 3'd0 :
       (tick & ~p5_watch_at_7) ? (p5_watch + 3'd1) :
       p5_watch;
   wire [2:0] p6_watch_next =
       rst ? 3'd0 :
-      ~(~term_105 & ~term_106 & (genset_state == genset_state_after) & term_107) ? 3'd0 :
+      ~(~term_104 & ~term_105 & (genset_state == genset_state_after) & term_106) ? 3'd0 :
       (tick & ~p6_watch_at_7) ? (p6_watch + 3'd1) :
       p6_watch;
   wire [2:0] p7_watch_next =
       rst ? 3'd0 :
-      ~(term_108 & ~(rst | trip | p7_was_tripped) & (service_state == service_state_after)) ? 3'd0 :
+      ~(term_107 & ~(rst | trip | p7_was_tripped) & (service_state == service_state_after)) ? 3'd0 :
       (tick & ~p7_watch_at_5) ? (p7_watch + 3'd1) :
       p7_watch;
   wire [2:0] p8_watch_next =
       rst ? 3'd0 :
-      ~(term_109 & ~(rst | trip | p8_was_tripped) & (loads_state == loads_state_after)) ? 3'd0 :
+      ~(term_108 & ~(rst | trip | p8_was_tripped) & (loads_state == loads_state_after)) ? 3'd0 :
       (tick & ~p8_watch_at_5) ? (p8_watch + 3'd1) :
       p8_watch;
   wire [1:0] p9_watch_next =
@@ -1697,17 +1733,17 @@ module backup_site_monitor (
       p15_watch;
   wire [3:0] p16_watch_next =
       rst ? 4'd0 :
-      ~(stale & ~(no_start | stalled) & ~term_110 & term_111) ? 4'd0 :
+      ~(stale & ~(no_start | stalled) & ~term_109 & term_110) ? 4'd0 :
       (tick & ~p16_watch_at_8) ? (p16_watch + 4'd1) :
       p16_watch;
   wire [3:0] p20_watch_next =
       rst ? 4'd0 :
-      ~(no_start & ~term_112 & term_113) ? 4'd0 :
+      ~(no_start & ~term_111 & term_112) ? 4'd0 :
       (tick & ~p20_watch_at_8) ? (p20_watch + 4'd1) :
       p20_watch;
   wire [3:0] p21_watch_next =
       rst ? 4'd0 :
-      ~(stalled & ~no_start & ~term_114 & term_115) ? 4'd0 :
+      ~(stalled & ~no_start & ~term_113 & term_114) ? 4'd0 :
       (tick & ~p21_watch_at_8) ? (p21_watch + 4'd1) :
       p21_watch;
   wire [3:0] p22_charged_within_last_500_ms_timer_next =
@@ -1723,7 +1759,7 @@ module backup_site_monitor (
       p23_enabled_and_not_aux_within_last_500_ms_timer;
   wire [3:0] p24_unloaded_and_not_enabled_or_stale_within_last_50_timer_next =
       rst ? 4'd0 :
-      term_30 ? 4'd0 :
+      ((term_30 | stale) & (sampled | stale)) ? 4'd0 :
       (tick & ~p24_unloaded_and_not_enabled_or_stale_within_last_50_timer_at_10)
           ? (p24_unloaded_and_not_enabled_or_stale_within_last_50_timer + 4'd1) :
       p24_unloaded_and_not_enabled_or_stale_within_last_50_timer;
@@ -1860,6 +1896,12 @@ module backup_site_monitor (
       ~p41_glow_contact ? 5'd0 :
       (tick & ~p41_glow_held_for_1_5_s_timer_at_30) ? (p41_glow_held_for_1_5_s_timer + 5'd1) :
       p41_glow_held_for_1_5_s_timer;
+  wire [3:0] p41_glow_held_for_1_5_s_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      (p41_glow_contact & p41_glow_held_for_1_5_s) ? 4'd0 :
+      (tick & ~p41_glow_held_for_1_5_s_within_last_500_ms_timer_at_10)
+          ? (p41_glow_held_for_1_5_s_within_last_500_ms_timer + 4'd1) :
+      p41_glow_held_for_1_5_s_within_last_500_ms_timer;
   wire [3:0] p42_speed_50_rpm_and_wanted_within_last_500_ms_timer_next =
       rst ? 4'd0 :
       term_58 ? 4'd0 :
@@ -1948,13 +1990,13 @@ module backup_site_monitor (
       p54_running_held_for_10_min_timer;
   wire [3:0] p54_running_held_for_10_min_or_not_transfer_island_o_timer_next =
       rst ? 4'd0 :
-      term_74 ? 4'd0 :
+      term_73 ? 4'd0 :
       (tick & ~p54_running_held_for_10_min_or_not_transfer_island_o_timer_at_10)
           ? (p54_running_held_for_10_min_or_not_transfer_island_o_timer + 4'd1) :
       p54_running_held_for_10_min_or_not_transfer_island_o_timer;
   wire [13:0] p55_watch_next =
       rst ? 14'd0 :
-      (~term_63 & term_75) ? 14'd0 :
+      (~term_63 & term_74) ? 14'd0 :
       (tick & ~p55_watch_at_12001) ? (p55_watch + 14'd1) :
       p55_watch;
   wire [1:0] p56_watch_next =
@@ -1991,7 +2033,7 @@ module backup_site_monitor (
       p58_watch;
   wire [4:0] p59_watch_next =
       rst ? 5'd0 :
-      ~((genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_116) & sampled
+      ~((genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_115) & sampled
           & ~(rst | trip | p59_was_tripped)) ? 5'd0 :
       (tick & ~p59_watch_at_20) ? (p59_watch + 5'd1) :
       p59_watch;
@@ -2047,7 +2089,7 @@ module backup_site_monitor (
       p69_not_tripped_held_for_500_ms_timer;
   wire [3:0] p69_watch_next =
       rst ? 4'd0 :
-      ~term_86 ? 4'd0 :
+      ~term_85 ? 4'd0 :
       (tick & ~p69_watch_at_10) ? (p69_watch + 4'd1) :
       p69_watch;
   wire [3:0] p70_serviced_rises_within_last_500_ms_timer_next =
@@ -2068,13 +2110,13 @@ module backup_site_monitor (
       p71_watch_2;
   wire [3:0] p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer_next =
       rst ? 4'd0 :
-      term_89 ? 4'd0 :
+      term_88 ? 4'd0 :
       (tick & ~p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer_at_10)
           ? (p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer + 4'd1) :
       p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer;
   wire [3:0] p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer_next =
       rst ? 4'd0 :
-      term_91 ? 4'd0 :
+      term_90 ? 4'd0 :
       (tick & ~p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer_at_10)
           ? (p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer + 4'd1) :
       p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer;
@@ -2085,7 +2127,7 @@ module backup_site_monitor (
       p74_watch;
   wire [8:0] p74_watch_2_next =
       rst ? 9'd0 :
-      ~((term_117 | p74_seen_soc_gt_130) & (sampled | term_117) & ~(rst | trip | p74_was_tripped)) ? 9'd0 :
+      ~((term_116 | p74_seen_soc_gt_130) & (sampled | term_116) & ~(rst | trip | p74_was_tripped)) ? 9'd0 :
       (tick & ~p74_watch_2_at_440) ? (p74_watch_2 + 9'd1) :
       p74_watch_2;
   wire [1:0] p75_watch_next =
@@ -2100,13 +2142,13 @@ module backup_site_monitor (
       p75_watch_2;
   wire [3:0] p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_next =
       rst ? 4'd0 :
-      term_94 ? 4'd0 :
+      term_93 ? 4'd0 :
       (tick & ~p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_at_10)
           ? (p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer + 4'd1) :
       p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer;
   wire [3:0] p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_next =
       rst ? 4'd0 :
-      term_95 ? 4'd0 :
+      term_94 ? 4'd0 :
       (tick & ~p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_at_10)
           ? (p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer + 4'd1) :
       p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer;
@@ -2117,12 +2159,12 @@ module backup_site_monitor (
       p78_watch;
   wire [8:0] p78_watch_2_next =
       rst ? 9'd0 :
-      ~((term_117 | p78_seen_soc_gt_48) & (sampled | term_117) & ~(rst | trip | p78_was_tripped)) ? 9'd0 :
+      ~((term_116 | p78_seen_soc_gt_48) & (sampled | term_116) & ~(rst | trip | p78_was_tripped)) ? 9'd0 :
       (tick & ~p78_watch_2_at_440) ? (p78_watch_2 + 9'd1) :
       p78_watch_2;
 
   // These flip-flops share one vector, which Icarus runs far faster than one register each.
-  localparam [318:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+  localparam [319:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 18'd144000, 8'd200, 10'd599, 9'd299, 13'd5999, 13'd5999,
       26'd36000000, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
@@ -2135,8 +2177,8 @@ module backup_site_monitor (
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0};
-  reg [318:0] flops;
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
+  reg [319:0] flops;
   assign {sampled, low, critical, enabled_gt_0, aux_gt_0, is_10_times_v_link_gt_9_times_v_battery, v_battery_gt_60,
       current_gt_4, current_gt_minus_5, mains_gt_0, auto_gt_0, manual_gt_0, clock_day_gt_0, clock_minute_gt_1319,
       clock_minute_gt_1439, clock_minute_gt_419, clock_day_gt_6, clock_minute_gt_719, clock_minute_gt_739,
@@ -2161,9 +2203,9 @@ module backup_site_monitor (
       p36_good_mains_held_for_1_min_within_last_1_s, p37_on_tick, p37_grid_contact, p37_was_tripped, p38_on_tick,
       p38_starter_contact, p38_was_tripped, p39_on_tick, p39_starter_contact, p39_was_tripped, p39_excused_early,
       p39_was_stopped, p39_excused, p39_on_tick_2, p40_was_tripped, p40_excused, p40_on_tick, p41_on_tick,
-      p41_glow_contact, p41_glow_held_for_1_5_s, p42_speed_50_rpm_and_wanted_within_last_500_ms,
-      p43_wanted_and_speed_50_rpm_within_last_500_ms, p45_on_tick, p45_fuel_contact, p45_alarm_contact,
-      p45_was_tripped, p46_tries_3_or_stalled_within_last_500_ms,
+      p41_glow_contact, p41_glow_held_for_1_5_s, p41_glow_held_for_1_5_s_within_last_500_ms,
+      p42_speed_50_rpm_and_wanted_within_last_500_ms, p43_wanted_and_speed_50_rpm_within_last_500_ms, p45_on_tick,
+      p45_fuel_contact, p45_alarm_contact, p45_was_tripped, p46_tries_3_or_stalled_within_last_500_ms,
       p47_running_and_not_speed_600_rpm_within_last_500_ms, p47_stalled_rises_armed, p47_stalled_rises,
       p48_genset_locked_falls_armed, p48_genset_locked_falls, p48_was_tripped, p48_tripped_within_last_500_ms,
       p49_on_tick, p49_fuel_contact, p49_was_tripped, p50_on_tick, p50_fuel_contact, p50_was_tripped,
@@ -2189,7 +2231,7 @@ module backup_site_monitor (
       p75_was_tripped, p76_was_tripped, p76_not_supplied_and_soc_last_soc_within_last_500_ms,
       p77_supplied_or_soc_last_soc_5_within_last_500_ms, p78_on_tick, p78_normal_contact, p78_seen_soc_gt_48,
       p78_was_tripped} = flops;
-  wire [318:0] flops_next = rst ? flops_at_reset : {sampled_next, low_next, critical_next, enabled_gt_0_next,
+  wire [319:0] flops_next = rst ? flops_at_reset : {sampled_next, low_next, critical_next, enabled_gt_0_next,
       aux_gt_0_next, is_10_times_v_link_gt_9_times_v_battery_next, v_battery_gt_60_next, current_gt_4_next,
       current_gt_minus_5_next, mains_gt_0_next, auto_gt_0_next, manual_gt_0_next, clock_day_gt_0_next,
       clock_minute_gt_1319_next, clock_minute_gt_1439_next, clock_minute_gt_419_next, clock_day_gt_6_next,
@@ -2221,12 +2263,13 @@ module backup_site_monitor (
       p38_was_tripped_next, p39_on_tick_next, p39_starter_contact_next, p39_was_tripped_next,
       p39_excused_early_next, p39_was_stopped_next, p39_excused_next, p39_on_tick_2_next, p40_was_tripped_next,
       p40_excused_next, p40_on_tick_next, p41_on_tick_next, p41_glow_contact_next, p41_glow_held_for_1_5_s_next,
-      p42_speed_50_rpm_and_wanted_within_last_500_ms_next, p43_wanted_and_speed_50_rpm_within_last_500_ms_next,
-      p45_on_tick_next, p45_fuel_contact_next, p45_alarm_contact_next, p45_was_tripped_next,
-      p46_tries_3_or_stalled_within_last_500_ms_next, p47_running_and_not_speed_600_rpm_within_last_500_ms_next,
-      p47_stalled_rises_armed_next, p47_stalled_rises_next, p48_genset_locked_falls_armed_next,
-      p48_genset_locked_falls_next, p48_was_tripped_next, p48_tripped_within_last_500_ms_next, p49_on_tick_next,
-      p49_fuel_contact_next, p49_was_tripped_next, p50_on_tick_next, p50_fuel_contact_next, p50_was_tripped_next,
+      p41_glow_held_for_1_5_s_within_last_500_ms_next, p42_speed_50_rpm_and_wanted_within_last_500_ms_next,
+      p43_wanted_and_speed_50_rpm_within_last_500_ms_next, p45_on_tick_next, p45_fuel_contact_next,
+      p45_alarm_contact_next, p45_was_tripped_next, p46_tries_3_or_stalled_within_last_500_ms_next,
+      p47_running_and_not_speed_600_rpm_within_last_500_ms_next, p47_stalled_rises_armed_next,
+      p47_stalled_rises_next, p48_genset_locked_falls_armed_next, p48_genset_locked_falls_next,
+      p48_was_tripped_next, p48_tripped_within_last_500_ms_next, p49_on_tick_next, p49_fuel_contact_next,
+      p49_was_tripped_next, p50_on_tick_next, p50_fuel_contact_next, p50_was_tripped_next,
       p51_running_held_for_10_s_next, p51_wanted_and_transfer_island_within_last_500_ms_next, p52_was_tripped_next,
       p52_excused_next, p52_on_tick_next, p53_was_tripped_next, p53_not_wanted_or_tripped_within_last_500_ms_next,
       p53_genset_idling_falls_armed_next, p53_genset_idling_falls_next, p54_was_tripped_next,
@@ -2306,6 +2349,7 @@ module backup_site_monitor (
   initial p40_watch = 9'd0;
   initial p41_watch = 2'd0;
   initial p41_glow_held_for_1_5_s_timer = 5'd0;
+  initial p41_glow_held_for_1_5_s_within_last_500_ms_timer = 4'd0;
   initial p42_speed_50_rpm_and_wanted_within_last_500_ms_timer = 4'd0;
   initial p43_wanted_and_speed_50_rpm_within_last_500_ms_timer = 4'd0;
   initial p45_watch = 2'd0;
@@ -2407,6 +2451,7 @@ module backup_site_monitor (
     p40_watch <= p40_watch_next;
     p41_watch <= p41_watch_next;
     p41_glow_held_for_1_5_s_timer <= p41_glow_held_for_1_5_s_timer_next;
+    p41_glow_held_for_1_5_s_within_last_500_ms_timer <= p41_glow_held_for_1_5_s_within_last_500_ms_timer_next;
     p42_speed_50_rpm_and_wanted_within_last_500_ms_timer <= p42_speed_50_rpm_and_wanted_within_last_500_ms_timer_next;
     p43_wanted_and_speed_50_rpm_within_last_500_ms_timer <= p43_wanted_and_speed_50_rpm_within_last_500_ms_timer_next;
     p45_watch <= p45_watch_next;
@@ -2589,8 +2634,8 @@ module backup_site_monitor (
     // p40, 'the starter rests': once true, stays true for 15 s: genset.resting, unless no_start or stalled
     p40_the_starter_rests: assert (!p40_bad);
     p40_the_starter_rests_occurs: cover (p40_trigger);
-    // p41, 'the starter follows the glow plugs': starter is told to close only while glow held for 1.5 s, in every
-    // order of moving contacts
+    // p41, 'the starter follows the glow plugs': starter is told to close only while (glow held for 1.5 s) within
+    // last 500 ms, in every order of moving contacts
     p41_the_starter_follows_the_glow_plugs: assert (!p41_bad);
     p41_the_starter_follows_the_glow_plugs_occurs: cover (p41_trigger);
     // p42, 'the starter never meets a turning engine': starter is told to close only while ((speed <= 50 rpm) and
@@ -2696,11 +2741,11 @@ module backup_site_monitor (
     p71_comfort_is_shed: assert (!p71_bad);
     p71_comfort_is_shed_occurs: cover (p71_trigger);
     // p72, 'comfort is shed only on a low battery': comfort is told to open only while (not supplied and (soc <
-    // shed_soc)) within last 500 ms, or by a reset or trip
+    // shed_soc)) within last 500 ms, in every order of moving contacts, or by a reset or trip
     p72_comfort_is_shed_only_on_a_low_battery: assert (!p72_bad);
     p72_comfort_is_shed_only_on_a_low_battery_occurs: cover (p72_trigger);
     // p73, 'comfort does not hunt': comfort is told to close only while (supplied or (soc >= shed_soc + 5 %)) within
-    // last 500 ms
+    // last 500 ms, in every order of moving contacts
     p73_comfort_does_not_hunt: assert (!p73_bad);
     p73_comfort_does_not_hunt_occurs: cover (p73_trigger);
     // p74, 'comfort returns': once (supplied and not stale) or (soc > 65 %) has lasted 22 s: comfort
@@ -2710,11 +2755,11 @@ module backup_site_monitor (
     p75_normal_is_shed: assert (!p75_bad);
     p75_normal_is_shed_occurs: cover (p75_trigger);
     // p76, 'normal is shed only on a low battery': normal is told to open only while (not supplied and (soc <
-    // last_soc)) within last 500 ms, or by a reset or trip
+    // last_soc)) within last 500 ms, in every order of moving contacts, or by a reset or trip
     p76_normal_is_shed_only_on_a_low_battery: assert (!p76_bad);
     p76_normal_is_shed_only_on_a_low_battery_occurs: cover (p76_trigger);
     // p77, 'normal does not hunt': normal is told to close only while (supplied or (soc >= last_soc + 5 %)) within
-    // last 500 ms
+    // last 500 ms, in every order of moving contacts
     p77_normal_does_not_hunt: assert (!p77_bad);
     p77_normal_does_not_hunt_occurs: cover (p77_trigger);
     // p78, 'normal returns': once (supplied and not stale) or (soc > 24 %) has lasted 22 s: normal
@@ -3359,8 +3404,24 @@ module backup_site_properties (
   (* anyseq *) bit _any_p57_gen_follows;
   (* anyseq *) bit _any_p66_lamp_follows;
   (* anyseq *) bit _any_p71_comfort_follows;
+  (* anyseq *) bit _any_p72_grid_moved;
+  (* anyseq *) bit _any_p72_grid_told;
+  (* anyseq *) bit _any_p72_gen_moved;
+  (* anyseq *) bit _any_p72_gen_told;
+  (* anyseq *) bit _any_p73_grid_moved;
+  (* anyseq *) bit _any_p73_grid_told;
+  (* anyseq *) bit _any_p73_gen_moved;
+  (* anyseq *) bit _any_p73_gen_told;
   (* anyseq *) bit _any_p74_comfort_follows;
   (* anyseq *) bit _any_p75_normal_follows;
+  (* anyseq *) bit _any_p76_grid_moved;
+  (* anyseq *) bit _any_p76_grid_told;
+  (* anyseq *) bit _any_p76_gen_moved;
+  (* anyseq *) bit _any_p76_gen_told;
+  (* anyseq *) bit _any_p77_grid_moved;
+  (* anyseq *) bit _any_p77_grid_told;
+  (* anyseq *) bit _any_p77_gen_moved;
+  (* anyseq *) bit _any_p77_gen_told;
   (* anyseq *) bit _any_p78_normal_follows;
   backup_site_monitor _monitor (
     .clk(clk),
@@ -3503,8 +3564,24 @@ module backup_site_properties (
     .p57_gen_follows(_any_p57_gen_follows),
     .p66_lamp_follows(_any_p66_lamp_follows),
     .p71_comfort_follows(_any_p71_comfort_follows),
+    .p72_grid_moved(_any_p72_grid_moved),
+    .p72_grid_told(_any_p72_grid_told),
+    .p72_gen_moved(_any_p72_gen_moved),
+    .p72_gen_told(_any_p72_gen_told),
+    .p73_grid_moved(_any_p73_grid_moved),
+    .p73_grid_told(_any_p73_grid_told),
+    .p73_gen_moved(_any_p73_gen_moved),
+    .p73_gen_told(_any_p73_gen_told),
     .p74_comfort_follows(_any_p74_comfort_follows),
     .p75_normal_follows(_any_p75_normal_follows),
+    .p76_grid_moved(_any_p76_grid_moved),
+    .p76_grid_told(_any_p76_grid_told),
+    .p76_gen_moved(_any_p76_gen_moved),
+    .p76_gen_told(_any_p76_gen_told),
+    .p77_grid_moved(_any_p77_grid_moved),
+    .p77_grid_told(_any_p77_grid_told),
+    .p77_gen_moved(_any_p77_gen_moved),
+    .p77_gen_told(_any_p77_gen_told),
     .p78_normal_follows(_any_p78_normal_follows),
     .started(_started)
   );

@@ -136,7 +136,7 @@ ems.settled("the engine does one thing at a time, with fuel", (glow + starter + 
 ems.never("the starter is spared", starter, longer_than=crank_time.max + SOON)
 ems.lasts("a crank gets its time", starter, at_least=crank_time.min - SOON, unless=firing | halted)
 ems.lasts("the starter rests", resting, at_least=15 * s, unless=no_start | stalled)
-ems.closes_only_if("the starter follows the glow plugs", starter, glow.held_for(glow_time.min - SOON))
+ems.closes_only_if("the starter follows the glow plugs", starter, lately(glow.held_for(glow_time.min - SOON)))
 ems.closes_only_if("the starter never meets a turning engine", starter, lately(still & wanted))
 ems.closes_only_if("it starts only when wanted, three times at most", glow, lately(wanted & still) & (tries < 3))
 ems.never("each crank counts until the engine fires", (cranking & (tries == 0)) | (running & (tries > 0)))

@@ -32,8 +32,12 @@ class Delayed(NamedTuple):
     pending: tuple[tuple[str, Node], ...] = ()  # its timer, if it has one, and "no change is waiting for it"
 
 
-def delayed(b: Builder, spec: Spec, delay: Condition, true: Node, false: Node) -> Delayed:
-    """`delay`, given that its operand is known to be `true`, or `false`. Before the first sample it may be neither."""
+def delayed(b: Builder, spec: Spec, delay: Condition, operand: Node, known: Callable[[Node], Node]) -> Delayed:
+    """`delay` of `operand`. Before the first sample, that may be `known` to be neither true nor false.
+
+    A delay that the operand alone makes true is then unknown too, and so it reads the operand itself.
+    """
+    true, false = known(operand), known(~operand)
     hint = "_".join(re.findall("[A-Za-z0-9]+", str(delay)))[:48].strip("_")
     hint = hint if hint[:1].isalpha() else f"is_{hint}"
     if delay.op in ("rises", "falls"):
@@ -42,7 +46,7 @@ def delayed(b: Builder, spec: Spec, delay: Condition, true: Node, false: Node) -
         return Delayed(edge | b.flag(hint, lambda old: (old | edge) & ~_TICK, note=f"{delay}, since the last tick"))
     wait = wait_of(spec, spec.time_of(delay))
     if not wait.most:
-        return Delayed(true)
+        return Delayed(operand)
     # The time is up on the tick after the last one that is counted, so it is never cut short.
     timer = b.timer_since(f"{hint}_timer", ~true if delay.op == "held_for" else true, wait.most, f"times {delay}")
     over = _TICK & b.waited(timer, wait)
@@ -50,7 +54,7 @@ def delayed(b: Builder, spec: Spec, delay: Condition, true: Node, false: Node) -
         done = b.flag(hint, lambda old: true & (old | over), note=str(delay))
         return Delayed(true & done, ((timer, ~true | done),))
     recent = b.flag(hint, lambda old: true | (old & ~over), note=str(delay))
-    return Delayed(true | recent, ((timer, true | ~recent),))
+    return Delayed(operand | recent, ((timer, true | ~recent),))
 
 
 def reaching(b: Builder, spec: Spec, test: Reaches) -> Callable[[Node], Node]:

@@ -115,22 +115,34 @@ def _asks(machine: Machine, sequencer: Sequencer) -> Observer:
     others = (c for c in sequencer.conflicts if unsafe[c.target] is not ir.TRUE)
     stuck = ir.any_of(spelt(c.origin, pins) & spelt(c.target, machine.aims) for c in others)
     clues.append(Clue("no safe order of switching leads to the word that they ask for", stuck & ~broken))
+    left = []
+    if any(opens_alone(spec, region) for region in group):
+        # `except_off` allows for the moment of an opening, and not for a heater that goes on without its fan.
+        going = {name: machine.aims[name] & ~w.off(spec.owner(name)) for name in names}
+        advice = "let it leave by an urgent transition on the fault, or declare the fault on the controller"
+        for r in rules:
+            if r.except_off and asked(r, dict.fromkeys(names, ir.FALSE)) is ir.TRUE:
+                left.append(w.lasted(~asked(r, going) & w.off(*group) & ~w.clear, Span(len(group) + 2)))
+                text = f"a fault has opened one machine, and another goes on breaking '{r.name}': {advice}"
+                clues.append(Clue(text, left[-1], r.source))
     meaning = "each word that they ask for together meets the `always` rules, and can be reached in safe steps"
     name = _titled(group, "the machines ask only for safe words")
-    return w.observer(name, "asks", meaning, rules[0].source, broken | stuck, clues=tuple(clues))
+    return w.observer(name, "asks", meaning, rules[0].source, ir.any_of([broken, stuck, *left]), clues=tuple(clues))
 
 
 def _guards(machine: Machine, region: Region) -> Iterator[Observer]:
     """Guards are the spec's own words, so these two checks read them where the machine does."""
     guards = zip(machine.spec.transitions, machine.guards, strict=True)
     live = {t: _origins(machine, t) & guard for t, guard in guards if t.region == region.name}
-    clues = tuple(Clue(f"the guard to {t.target} holds: {t.guard}", node, t.source) for t, node in live.items())
+    ways = {t: t.target + "".join(f", with {action}" for action in t.do) + "," * bool(t.do) for t in live}
+    clues = tuple(Clue(f"the guard to {ways[t]} holds: {t.guard}", node, t.source) for t, node in live.items())
     if not region.ordered and live:
-        ranks: dict[object, dict[str, list[Node]]] = {}
+        ranks: dict[object, dict[object, list[Node]]] = {}
         for t, node in live.items():
-            ranks.setdefault((t.urgent, t.after), {}).setdefault(t.target, []).append(node)
+            ranks.setdefault((t.urgent, t.after), {}).setdefault((t.target, frozenset(t.do)), []).append(node)
         clash = ir.any_of(ir.at_least(2, map(ir.any_of, targets.values())) for targets in ranks.values())
         meaning = "no two transitions of the same urgency and wait lead to different states at once"
+        meaning += ", or do different things" * any(t.do for t in live)
         w, name = Watcher(machine, about=[region]), region.titled("guards do not overlap")
         yield w.observer(name, "overlap", meaning, region.source, clash & machine.sampled, clues=clues)
     ordinary = [t for t in live if not t.urgent]

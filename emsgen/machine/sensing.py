@@ -107,8 +107,7 @@ class Sensing:
     def _read(self, leaf: Condition) -> Node:
         if leaf.op in DELAYS:
             if leaf not in self._delays:
-                operand = self.pins(leaf.args[0])
-                value, pending = delayed(self._b, self._spec, leaf, self.known(operand), self.known(~operand))
+                value, pending = delayed(self._b, self._spec, leaf, self.pins(leaf.args[0]), self.known)
                 self._delays[leaf] = value
                 self.debouncers += [each for each in pending if each not in self.debouncers]
             return self._delays[leaf]

@@ -15,6 +15,7 @@ from .ir import Node
 from .machine import Machine
 from .watcher import Clue, Observer, Watcher
 
+SAME_STEP = "in the same step"
 _SHOWN = ("switch", "pin", "state", "output")
 
 # meaning, bad, trigger, window
@@ -97,7 +98,11 @@ def _clues(w: Watcher, p: Property) -> tuple[Clue, ...]:
         clues += Clue(f"{text} is {yes}", w.view(part)), Clue(f"{text} is {no}", ~w.view(part))
     if p.kind in ("closes_only_if", "opens_only_if"):
         others = [pin for pin in _pins_in(w, p.when) if pin.name != p.claim.value]
-        clues += [Clue(f"{pin.name} moves in the same step", w.changes(pin)) for pin in others]
+        clues += [Clue(f"{pin.name} moves {SAME_STEP}", w.changes(pin)) for pin in others]
+    if p.kind == "opens_only_if":
+        named = {part.value for part in w.spec.parts(p.when) if part.op == "fault"}
+        flags = [ir.reg(fault.name) for fault in w.spec.faults if not fault.target and fault.name in named]
+        clues += [Clue(f"{flag.name} latches {SAME_STEP}", ~flag & w.after(flag)) for flag in flags]
     return tuple(clues)
 
 
@@ -142,6 +147,11 @@ def _responds(w: Watcher, p: Property) -> _Parts:
     return meaning, w.lasted(waiting, p.span), when & applies & ~unless, ~waiting
 
 
+def for_some_settings(spec: Spec) -> str:
+    """A run that shows what can happen picks the settings, where every other proof covers them all."""
+    return ", for some values of the settings" if spec.settings else ""
+
+
 def _reachable(w: Watcher, p: Property) -> _Parts:
     claim, _, _, applies = _read(w, p)
     parts = [part for part in w.spec.parts(p.claim, through_memories=False) if not part.args]
@@ -150,7 +160,7 @@ def _reachable(w: Watcher, p: Property) -> _Parts:
         # Any controller is all open at power-up and after a trip, so that proves nothing of this one.
         at_word = w.at_word(*w.about)
         applies &= ~w.stopped & (w.b.flag("started", lambda old: ~w.stopped & (old | at_word)) | at_word)
-    return f"can happen: {p.claim}", ir.FALSE, claim & applies, ir.FALSE
+    return f"can happen{for_some_settings(w.spec)}: {p.claim}", ir.FALSE, claim & applies, ir.FALSE
 
 
 def _now_or_next(w: Watcher, unless: Node) -> Node:
@@ -254,22 +264,28 @@ def _closes_at_most(w: Watcher, p: Property) -> _Parts:
 def _moves_only_if(w: Watcher, p: Property) -> _Parts:
     pin, closing = ir.reg(p.claim.value), p.kind == "closes_only_if"
     moves = ~pin & w.after(pin) if closing else pin & ~w.after(pin) & ~w.stopped
-    # The contact of a switch that moves in the same step may arrive first or last.
+    # The contact of a switch that moves in the same step may arrive first or last, and so may its command.
     others = [other for other in _pins_in(w, p.when) if other is not pin]
+    told = {part.value for part in w.spec.parts(p.when, through_memories=False) if part.op == "pin"}
     contacts = {other.name: ir.reg(w.b.fresh(f"{other.name}_arrived")) for other in others}
     # An ideal machine answers the inputs of this very cycle.
     allowed = w.surely(w.with_contacts(contacts)(p.when)) if w.spec.timed else w.arriving(p.when, contacts)
+    orders: dict[Node, Node] = {}
+    for k in others:
+        contact, moved = w.contacts.get(k, k), w.b.choice(f"{k.name}_moved")
+        orders[contacts[k.name]] = ir.mux(moved, w.after(k), contact)
+        orders[k] = ir.mux(moved | w.b.choice(f"{k.name}_told") if k.name in told else moved, w.after(k), k)
+        orders.setdefault(contact, orders[contacts[k.name]])  # which is what a delay reads
     if not closing:  # an opening fault sets its flag with the very edge that opens the switch
         flags = [ir.reg(fault.name) for fault in w.spec.faults if not fault.target]
-        allowed |= ir.substitute(allowed, {flag: w.after(flag) for flag in flags})
-    orders = {contacts[k.name]: ir.mux(w.b.choice(f"{k.name}_moved"), w.after(k), w.contacts.get(k, k)) for k in others}
+        orders |= {flag: flag | w.after(flag) for flag in flags}
     meaning = f"{p.claim} is told to {'close' if closing else 'open'} only while {p.when}"
     meaning += ", in every order of moving contacts" * bool(others) + ", or by a reset or trip" * (not closing)
     return meaning, moves & ~ir.substitute(allowed, orders), moves, ir.FALSE
 
 
 def _pins_in(w: Watcher, condition: Condition) -> list[ir.Reg]:
-    named = {part.value for part in w.spec.parts(condition, through_memories=False) if part.op == "switch"}
+    named = {part.value for part in w.spec.parts(condition, through_memories=False) if part.op in ("switch", "pin")}
     return [pin for pin in w.machine.pins if pin.name in named]
 
 

@@ -164,8 +164,7 @@ class Watcher:
 
     def _leaf(self, leaf: Condition) -> Node:
         if leaf.op in DELAYS:
-            operand = self.view(leaf.args[0])
-            return delayed(self.b, self.spec, leaf, self.surely(operand), self.surely(~operand)).value
+            return delayed(self.b, self.spec, leaf, self.view(leaf.args[0]), self.surely).value
         match leaf.op:
             case "counter":
                 port = next(port for port in self.spec.counters if port.name == leaf.value.terms[0][0])

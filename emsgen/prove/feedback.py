@@ -15,11 +15,14 @@ from ..machine.observers import Observer, observe
 from ..machine.watcher import Watcher
 from ..spec import Condition, Property, Spec
 from ..spec.condition import TRUE
+from ..spec.measurement import Comparison
 from ..spec.model import Feedback
 from .engine import Engine
 from .question import ask
 from .replay import until_bad
 from .results import Checked
+
+_KEPT = ("state", "fault", "switch", "pin", "counter", "timer", "output")
 
 
 def with_feedback(
@@ -52,38 +55,63 @@ def with_feedback(
 
 
 def _needs_failure(engine: Engine, p: Property, healthy: tuple[Feedback, ...], deadline: Deadline) -> str | None:
-    """Why the property is about the failure, if it is: it names the flag, or it could be broken with the help of a
-    state, fault or switch that sound feedback never leads to. To say only that there is no false alarm is not.
+    """Why the property is about the failure, if it is: it names the flag, or it could be broken with the help of
+    something that only failed feedback leads to. To say only that there is no false alarm is not.
     """
     flags = {each.name for each in healthy}
     for part in (part for side in (p.claim, p.when) for part in engine.machine.spec.parts(side)):
         if part.op == "atom" and part.label in flags:
             return f"this claim names {part.label} itself"
-    negated = p.kind == "invariant" and p.claim.op == "not"
-    if p.when is TRUE and (p.kind == "never" or negated) and not (p.claim.args[0] if negated else p.claim).args:
+    machine, plain = engine.machine, p.kind in ("never", "invariant") and p.when is TRUE and not p.span.length
+    if plain and _only_lists(machine.spec, p.claim, p.kind == "never"):
         return None
-    machine = engine.machine
     if p.kind in ("closes_only_if", "opens_only_if"):
         sides = [(p.when, False)]
     else:
         sides = [(p.when, True), (p.claim, p.kind == "never")]
-    parts = (part for side, sense in sides for part in _helping(machine.spec, side, sense))
-    for op, name in dict.fromkeys((x.op, x.value) for x in parts if x.op in ("state", "fault", "switch", "pin")):
+        sides += [(p.claim, True)] * (p.kind == "lasts")
+    parts = {(str(part), sense): part for side in sides for part, sense in _helping(machine.spec, *side)}
+
+    def reached(goal: Condition, sound: tuple[Feedback, ...]) -> bool:
         w = Watcher(machine)
-        there = w.observer(name, "", "", p.source, w.view(Condition(op, value=name)), healthy=healthy)
-        if engine.abridged(ask(there.system, there.bad, there.assumed, ranged=True), deadline) is None:
-            return f"only that leads to {name}"
+        there = w.observer("", "", "", p.source, w.view(goal), healthy=sound)
+        return engine.abridged(ask(there.system, there.bad, there.assumed, ranged=True), deadline) is not None
+
+    for (_, sense), part in parts.items():
+        goal = part if sense else ~part
+        if any(leaf.op in _KEPT for leaf in part.walk()) and not reached(goal, healthy) and reached(goal, ()):
+            return f"only that leads to {goal}"
     return None
 
 
-def _helping(spec: Spec, condition: Condition, value: bool) -> Iterator[Condition]:
-    """The leaves that, by being true, can help to give `condition` that value."""
+def _only_lists(spec: Spec, condition: Condition, value: bool) -> bool:
+    """Any one of its leaves and comparisons gives `condition` that value: it is a list of alarms."""
+    if condition.op == "condition":
+        named = next(named for named in spec.conditions if named.name == condition.value)
+        return not named.debounce and _only_lists(spec, named.on, value)
+    if not condition.args or _compares(condition):
+        return True
+    value ^= condition.op == "not"
+    return condition.op in ("not", "or" if value else "and") and all(
+        _only_lists(spec, arg, value) for arg in condition.args
+    )
+
+
+def _helping(spec: Spec, condition: Condition, value: bool) -> Iterator[tuple[Condition, bool]]:
+    """The leaves and comparisons that can help to give `condition` that value, each with the value that does."""
     definitions = {named.name: named.on for named in spec.conditions}
     todo, seen = [(condition, value)], set()
     for part, sense in todo:
         if (id(part), sense) not in seen:
             seen.add((id(part), sense))
             senses = (True, False) if part.op in ("xor", "rises", "falls") else (sense != (part.op == "not"),)
-            args = (definitions[part.value],) if part.op == "condition" else part.args
+            args = (definitions[part.value],) if part.op == "condition" else () if _compares(part) else part.args
             todo += [(arg, each) for arg in args for each in senses]
-            yield from [part] * (sense and not args)
+            yield from [(part, sense)] * (not args and part.op != "const")
+
+
+def _compares(part: Condition) -> bool:
+    """It is one comparison as the user wrote it, which for `==` and `!=` has two sides."""
+    return isinstance(part, Comparison) or (
+        bool(part.label and part.args) and all(isinstance(arg, Comparison) for arg in part.args)
+    )

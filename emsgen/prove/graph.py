@@ -8,6 +8,7 @@ import networkx as nx
 
 from ..base.deadline import Deadline, GaveUp
 from ..machine import RUNNING, Machine, Step, Stepper, System, Trace, ir
+from ..machine.stated import for_some_settings
 from ..machine.trace import stretches
 from ..spec import Region, Spec, Transition
 from ..spec.model import region_of
@@ -23,11 +24,11 @@ _MOST_LISTED = 6
 
 
 def blanks(spec: Spec, region: Region) -> tuple[Checked, Checked]:
-    reachable = "inputs within their ranges can lead to each state"
+    reachable = f"inputs within their ranges can lead to each state{for_some_settings(spec)}"
     start = "the first states after start-up" if spec.state(region.initial).startup else region.initial
     no_trap = (
-        f"from each state, some run leads by transitions back to {start}, or to a final state; "
-        "this does not say that every run does"
+        f"from each state, some run leads by transitions back to {start}, or to a final state"
+        f"{for_some_settings(spec)}; this does not say that every run does"
     )
     return (
         Checked(region.titled("every state is reachable"), "states", reachable, region.source, "unknown"),

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..machine import ir
 from ..machine.observers import Observer, longest_changeover, reworded
+from ..machine.stated import SAME_STEP
 from ..spec import Property, Span, Spec
 from ..spec.condition import TRUE
 from ..spec.quantity import TIME, Quantity
@@ -33,6 +34,8 @@ def nearest_wording(
     leaves = {part.op for side in (stated.claim, stated.when) for part in spec.parts(side) if not part.args}
     if leaves <= {"switch", "pin", "condition", "const"}:
         return []  # nothing is reacted to, and a moment in which two sources are tied is no race to be allowed for
+    if any(SAME_STEP in line for line in result.details):
+        return []  # the same: an allowance of time would only hide what happens together with the move
     if any("sample" in step.high and "tick" not in step.high for step in found.trace):
         on_ticks = observer.assumed & (ir.Control("tick") | ~ir.Control("sample"))
         blip = holds(

@@ -32,8 +32,10 @@ class Clock:
             chosen = range(7) if text is None else days_of(text)
         except InputError as error:
             raise mistake(error.cause) from None
-        if first == last:
+        if first == last or minute_of(start) == MINUTES_A_DAY == last:
             raise mistake(f'from {start} to {end} is no time at all; for a whole day, write "00:00" and "24:00"')
+        if minute_of(start) == MINUTES_A_DAY:  # Monday's 24:00 is Tuesday's 00:00
+            chosen = [(day + 1) % 7 for day in chosen]
         parts = [self._during(chosen, first, last if first < last else MINUTES_A_DAY)]
         parts += [self._during([(day + 1) % 7 for day in chosen], 0, last)] if last < first else []
         return Condition("or", tuple(parts), label=f"{start} to {end}" + (f" on {text}" if text else ""))

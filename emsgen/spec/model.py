@@ -396,9 +396,9 @@ class Spec(Displayed):
         """Of `held_for` or `within_last`."""
         assert self.tick_s
         time: Setting | Quantity | int = delay.value
-        return (
-            time.text if isinstance(time, Setting) else time if isinstance(time, int) else int(time.value / self.tick_s)
-        )
+        if isinstance(time, Setting):
+            return time.text
+        return int(time.value / self.tick_s) if isinstance(time, Quantity) else 0  # only zero goes without a unit
 
     def parts(self, condition: Condition, through_memories: bool = True) -> Iterator[Condition]:
         """The parts of `condition`, and of the named conditions in it."""

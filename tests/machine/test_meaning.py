@@ -116,7 +116,7 @@ class Interpreter:
         operand, past = self.holds(c.args[0], self.closed, self.state), self.past[id(c)]
         if c.op in ("rises", "falls"):
             return past["on"] or (past["armed"] and operand is (c.op == "rises"))
-        return (operand is True and past["on"]) if c.op == "held_for" else (operand is True or past["on"])
+        return (operand is True and past["on"]) if c.op == "held_for" else (past["on"] or operand)
 
     def remembered(self, c, tick):
         """A delay's memory after this cycle, and whether its wait starts anew."""

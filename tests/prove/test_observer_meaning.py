@@ -232,14 +232,21 @@ class Judge:
             now = now._replace(sample=now.codes, memory=then.memory)
         moving = [k.name for k in self.spec.switches if now.ports[k.name] != then.ports[k.name]]
         moving = [name for name in moving if name != self.p.claim.value]
-        orders = (first for count in range(len(moving) + 1) for first in combinations(moving, count))
-        contacts = (now._replace(contacts={name: then.ports[name] for name in first}) for first in orders)
+        orders = [{*first} for count in range(len(moving) + 1) for first in combinations(moving, count)]
+        contacts = (
+            now._replace(
+                contacts={name: (then if name in arrived else now).ports[name] for name in told},
+                ports=now.ports | {name: then.ports[name] for name in told},
+            )
+            for told in orders
+            for arrived in orders
+            if arrived <= told
+        )
         if self.p.kind == "closes_only_if":
             return self.closes(t) and not all(value(self.spec, self.p.when, frame) for frame in contacts)
         opens = now.ports[self.p.claim.value] and not then.ports[self.p.claim.value] and not self.stopped[t]
-        flags = {fault.name: then.ports[fault.name] for fault in self.spec.faults if not fault.target}
-        both = ((frame, frame._replace(ports=frame.ports | flags)) for frame in contacts)
-        return opens and not all(any(value(self.spec, self.p.when, frame) for frame in pair) for pair in both)
+        flags = {fault.name: True for fault in self.spec.faults if not fault.target and then.ports[fault.name]}
+        return opens and not all(value(self.spec, self.p.when, f._replace(ports=f.ports | flags)) for f in contacts)
 
     opens_only_if = closes_only_if
 

@@ -39,6 +39,7 @@ TIMER = 'h = ems.timer("h", counts=b, max=4 * s)\n'
         ('ems.clock.between("07:00", "24:30")', "'24:30' is not a time of day"),
         ('ems.clock.between(7, "22:00")', "7 is not a time of day"),
         ('ems.clock.between("07:00", "7:00")', "is no time at all"),
+        ('ems.clock.between("24:00", "00:00")', "is no time at all"),
         ('ems.clock.between("07:00", "08:00", days="Mo-Fr")', "does not name days of the week"),
         ('ems.counter("n", max=0)', "a whole number from 1 to 65,535"),
         (COUNTER + "ems.transition(a, b, do=n.up)", "its brackets are missing"),
@@ -73,6 +74,7 @@ def test_a_mistake_gets_one_message_with_its_line(spec_with, lines, cause):
         ("0:00", "24:00", "sat, SUNDAY", (5, 6)),
         ("23:59", "00:00", "Sat-Mon", (5, 6, 0)),
         ("12:00", "12:01", ["Tues", "Thu"], (1, 3)),
+        ("24:00", "06:00", "Fri, Sun", (4, 6)),
     ],
 )
 def test_a_window_is_what_a_calendar_says(value, start, end, days, first_days):
@@ -87,6 +89,13 @@ def test_a_window_is_what_a_calendar_says(value, start, end, days, first_days):
         assert value(window, codes) == any(day + begin <= now < day + finish for day in midnights), now
     for codes in ({"clock_day": 0, "clock_minute": 720}, {"clock_day": 6, "clock_minute": 1440}):
         assert not value(window, codes) and not value(clock.valid, codes)
+
+
+def test_a_delay_of_zero_needs_no_unit():
+    ems = Controller("c", tick=1 * ms)
+    on, off = ems.state("on", [ems.switch("k")]), ems.state("off", [])
+    ems.transition(off, on, when=ems.flag("go").held_for(0.0))
+    assert not lower(ems).debouncers
 
 
 @pytest.mark.parametrize("factor", [1, -1, Fraction(1, 3), Fraction(-7, 10), Fraction(25, 2)])
