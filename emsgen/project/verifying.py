@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import graphlib
+import hashlib
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +21,7 @@ from ..base.verdict import Verdict
 from ..base.wording import count
 from ..base.worker import cores, in_subprocess
 from .certificates import INDEX_FORMAT, INDEX_VERSION, RESTS_ON, SIZING_INDEX
-from .outputs import INDEX, MANIFEST
+from .outputs import CERTIFICATES, INDEX, MANIFEST
 from .stage import Result
 
 TIME_LIMIT_S = 600.0
@@ -54,6 +55,8 @@ def verify(folder: Path, time_limit_s: float | None = None) -> VerifyResult:
         )
     try:
         problems = [problem for path, index in indexes.items() for problem in _mismatches(folder, path, index)]
+        problems += _between(folder, indexes)
+        unproved = _unproved(folder) if not problems and folder / INDEX in indexes else []
         queries = [(p.parent / name, it["answers"]) for p, i in indexes.items() for name, it in i["lemmas"].items()]
         claims = [claim for index in indexes.values() for claim in index["claims"]]
         unchecked = {claim["name"]: claim["otherwise"] for claim in claims if claim["otherwise"]}
@@ -74,12 +77,13 @@ def verify(folder: Path, time_limit_s: float | None = None) -> VerifyResult:
         summary += f"; {count(len(unchecked), 'claim rests', 'claims rest')} on more than a certificate" * bool(
             unchecked
         )
+        summary += "".join(f"; the run did not prove that {name}" for name in unproved)
     return VerifyResult(
         verdict=verdict,
         summary=summary,
         problems=tuple(problems),
         checked=checked if verdict == "pass" else (),
-        unchecked=unchecked,
+        unchecked=unchecked | dict.fromkeys(unproved, "the run did not prove this at all"),
         hashes=hashes,
         queries=total,
         tools={"cvc5": version("cvc5")},
@@ -142,9 +146,35 @@ def _against_manifest(folder: Path, index: dict[str, Any], claims: dict[str, Any
     product = {manifest["bitstream"]["file"]: manifest["bitstream"]["sha256"]} if manifest["bitstream"] else {}
     if manifest["sources"] != index["sources"] or not product.items() <= files.items() <= manifest["files"].items():
         yield f"the certificates and {MANIFEST} are not of one run"
+    for name, digest in manifest["files"].items():
+        if name not in files and Path(name).name == name and (folder / name).is_file():
+            with (folder / name).open("rb") as file:  # a trace can be very long
+                if hashlib.file_digest(file, "sha256").hexdigest() != digest:
+                    yield f"{name} has been edited, or is of another run"
     yield from (f"the property '{name}' has no proof here" for name in manifest["properties"] if name not in claims)
     if manifest["verdict"] != "pass":
         yield f"the run's own verdict was {manifest['verdict']}"
+
+
+def _between(folder: Path, indexes: dict[Path, dict[str, Any]]) -> Iterator[str]:
+    """The sizing's certificate must not stand in for the run's, nor for another version of its project."""
+    run, sizing = indexes.get(folder / INDEX), indexes.get(folder / SIZING_INDEX)
+    if run is None and ((folder / MANIFEST).exists() or any(folder.glob(CERTIFICATES))):
+        yield f"{INDEX} is missing"
+    if run and sizing:
+        for name, digest in sizing["sources"].items():
+            if run["sources"].get(name, digest) != digest:
+                yield f"{SIZING_INDEX} is of another version of {name}; run `emsgen size` again, or delete it"
+
+
+def _unproved(folder: Path) -> list[str]:
+    """The links that a run may leave out for want of a tool, though their files are among the hashes."""
+    manifest = _json(folder / MANIFEST)
+    links = {
+        "the bitstream equals the top level": manifest["bitstream"] and manifest["bitstream_proof"] != "proved",
+        "the VHDL equals the spec": any(n.endswith(".vhd") for n in manifest["files"]) and not manifest["vhdl_proof"],
+    }
+    return [name for name, left_out in links.items() if left_out]
 
 
 def _solved(queries: list[Query], deadline: Deadline) -> tuple[list[str], list[str]]:

@@ -8,6 +8,8 @@ import pytest
 
 from emsgen import api
 from emsgen.base.files import sha256
+from emsgen.base.smt import Claim
+from emsgen.project.certificates import entry, index_text
 
 pytestmark = pytest.mark.slow
 SPEC = """
@@ -123,3 +125,34 @@ def test_the_sizing_certificate(emsgen):
     assert emsgen("verify", "out", "--json").json["checked"] == ["the cheapest design by the rules"]
     changed("bill_of_materials.csv", str.lower)
     assert emsgen("verify", "out").code == 1
+
+
+def small_run(folder, sized_for="1"):
+    """A run whose bitstream was not checked, beside a sizing's certificate. Each has one query."""
+    query = "(set-logic ALL)(assert false)(check-sat)"
+    claims, lemmas = [Claim("holds", "")._asdict() | {"lemmas": ["a.smt2"]}], {"a.smt2": entry(query, ["unsat"], [])}
+    files = {"a.bin": "bits", "a.vhd": "text", "a.wiring.md": "pin 4"}
+    files["certificates/index.json"] = index_text(claims, lemmas, {"a.bin": sha256("bits")}, {"a.toml": "1"})
+    manifest = {"verdict": "pass", "sources": {"a.toml": "1"}, "properties": {"holds": "proved"}, "vhdl_proof": None}
+    manifest |= {"bitstream": {"file": "a.bin", "sha256": sha256("bits")}, "bitstream_proof": "not checked"}
+    files["manifest.json"] = json.dumps(manifest | {"files": {name: sha256(text) for name, text in files.items()}})
+    files["sizing_certificate.json"] = index_text(claims, lemmas, {}, {"a.toml": sized_for})
+    (folder / "certificates").mkdir(parents=True)
+    for name, text in (files | {"a.smt2": query, "certificates/a.smt2": query}).items():
+        (folder / name).write_text(text)
+    return folder
+
+
+def test_a_pass_vouches_for_no_more_than_was_checked(tmp_path):
+    result = api.verify(folder := small_run(tmp_path / "run"))
+    assert (result.verdict, *result.unchecked) == (
+        "pass",
+        "the bitstream equals the top level",
+        "the VHDL equals the spec",
+    )
+    assert "the run did not prove that the bitstream" in result.summary
+    (folder / "a.wiring.md").write_text("pin 5")
+    assert api.verify(folder).problems == ("a.wiring.md has been edited, or is of another run",)
+    (folder / "certificates/index.json").unlink()
+    assert api.verify(folder).problems == ("certificates/index.json is missing",)
+    assert "is of another version of a.toml" in api.verify(small_run(tmp_path / "edited", sized_for="0")).summary
