@@ -129,6 +129,9 @@ def _moves(earlier: Assignments, layout: Layout) -> list[str]:
         elif before[slot.name] != (place, slot):
             was = f"was {before[slot.name][1].format}"
             found.append(f"the input '{slot.name}' {was}, and becomes {slot.format} at register {field.address}")
+    for old, new in zip(earlier.settings, registers.assignments.settings, strict=False):
+        if old != new:
+            found.append(f"the setting '{new}' takes the registers that were written for '{old}'")
     return found
 
 

@@ -225,7 +225,8 @@ class RegisterMap:
         spec, places = self.spec, self.assignments
         inputs = {p.name: (p.name, p.unit, str(p.step), p.min_code, p.max_code) for p in spec.measurements}
         ports = [inputs.get(slot.name, slot.registers) for slot in places.inputs]
-        more = [field.name for field in (*self.machines, *self.set_points)]
+        more = [field.name for field in self.machines]
+        more += [f"{p.name} {p.unit} {p.step} {p.min_code} {p.max_code}" for p in spec.outputs]
         more += [f"{f.name} {f.address} {f.limits} {spec.port(f.name).text(1)}" for f in self.settings]
         more += [field.name for field in self.timers]
         named = [spec.name, str(spec.tick_s), ports, [self.states, self.switches, self.faults], *more]

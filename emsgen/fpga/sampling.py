@@ -14,12 +14,13 @@ from ..machine.view import View
 from ..spec import Condition, Spec
 from ..spec.model import Property
 from ..spec.quantity import seconds_text
-from .field.plan import Contact, Polled, Pulses
+from .board import TRIP_FILTER_MS
+from .field.plan import FILTER_STEPS, MS, Contact, Polled, Pulses
 from .layout import Layout
 from .link import Link
 from .registers import RegisterMap
 
-MASTER = "the master"
+MASTER, TRIP = "the master", "the trip pin"
 _REMEDIES = {
     Polled: "raise baud or lower timeout_ms, pause_ms or retries under [rs485]",
     Contact: "shorten its filter_ms",
@@ -41,6 +42,13 @@ def ages_s(layout: Layout) -> dict[str, Fraction]:
     """
     plan, period_s = layout.plan, master_period_s(layout.registers, layout.board.link)
     return plan.ages_s | dict.fromkeys((MASTER, *plan.served) if plan.has_master else (), period_s)
+
+
+def delays_s(layout: Layout) -> dict[str, Fraction]:
+    """`ages_s`, and under `TRIP` the time that the trip pin's filter takes, if it is longer than by default."""
+    filter_ms = layout.board.trip_filter_ms
+    longest_s = math.ceil(1000 * Fraction(str(filter_ms)) * (FILTER_STEPS + 1) / FILTER_STEPS) * MS / 1000
+    return ages_s(layout) | ({TRIP: longest_s} if filter_ms > TRIP_FILTER_MS else {})
 
 
 def sample_period_s(layout: Layout) -> Fraction:
@@ -70,18 +78,20 @@ def refuse_slow_sources(layout: Layout, assumptions: Iterable[Assumption]) -> No
 
 def _worst(assumptions: Iterable[Assumption], layout: Layout) -> tuple[str, str] | None:
     """The tightest need that is missed, in words, and the input that misses it."""
-    ages, sources = ages_s(layout), layout.plan.sources
+    ages, sources = delays_s(layout), layout.plan.sources
     missed = [
         (need.sample_period_s, -age_s, need.text.rstrip("."), name)
         for need in assumptions
         for name, age_s in ages.items()
-        if need.sample_period_s is not None and (need.inputs is None or name in need.inputs)
+        if need.sample_period_s is not None and (name != TRIP if need.inputs is None else name in need.inputs)
         if age_s > need.sample_period_s and not math.isclose(age_s, need.sample_period_s)
     ]
     if not missed:
         return None
     limit_s, _, text, name = min(missed)
-    if name in sources:
+    if name == TRIP:
+        slow, remedy = f"the trip pin's filter can take {_text(ages[name])}", "shorten its filter_ms"
+    elif name in sources:
         remedy = _REMEDIES.get(type(sources[name]), "take it from a quicker source")
         slow = f"{name} ({sources[name].text()}) can be {_text(ages[name])} old"
     else:
@@ -96,7 +106,8 @@ def _needs(layout: Layout, bounds_s: Mapping[str, float]) -> Iterator[Assumption
 
     def need(what: str, period_s: Fraction, inputs: Iterable[str]) -> Assumption:
         often = f"a sample each {seconds_text(period_s)}" if period_s else "a sample without any delay"
-        return Assumption(f"{what} needs {often}", sample_period_s=float(period_s), inputs=tuple(sorted(inputs)))
+        said = f"leaves {seconds_text(period_s)}" if inputs == {TRIP} else f"needs {often}"
+        return Assumption(f"{what} {said}", sample_period_s=float(period_s), inputs=tuple(sorted(inputs)))
 
     failing = {MASTER, *(source.port.name for source in plan.failing)}
     for rule in spec.assumptions:
@@ -131,15 +142,18 @@ def inputs_of(spec: Spec, claim: Property) -> set[str]:
     """Those whose change starts or ends the claim's time. Without partial samples, all of them come together."""
     atoms = (part.value for side in (claim.when, claim.claim) for part in spec.parts(side) if part.op == "atom")
     read = {name for atom in atoms for name, _ in atom.terms}
-    return read if spec.partial or spec.wired else {port.name for port in spec.measurements}
+    if read and not (spec.partial or spec.wired):
+        read = {port.name for port in spec.measurements}
+    parts = (part for side in (claim.when, claim.claim) for part in spec.parts(side))
+    return read | {TRIP for part in parts if part.op == "signal" and part.value == "trip"}
 
 
 def deadlines(spec: Spec) -> list[Property]:
-    """The properties that give the controller a time in which to answer a measurement."""
+    """The properties that give the controller a time in which to answer a measurement or the trip pin."""
     timed = (
         p for p in spec.properties if spec.timed and p.kind in _DEADLINES and p.span.length and not p.span.in_cycles
     )
-    return [claim for claim in timed if spec.reads_inputs(claim.when) or spec.reads_inputs(claim.claim)]
+    return [claim for claim in timed if inputs_of(spec, claim)]
 
 
 def _schedules_samples(spec: Spec, fact: Condition) -> bool:

@@ -150,7 +150,7 @@ class Top(Elaboratable):
         m.submodules.keeper = keeper = Keeper(spec, table, self._clock_hz, sensors.millisecond)
         m.submodules.sda = IOBufferInstance(self.sda, i=keeper.master.sda, o=Const(0), oe=keeper.master.sda_low)
         m.d.comb += self.ports["rtc_scl"].eq(keeper.master.scl)
-        bank.restore, bank.stored = keeper.restore, keeper.stored
+        bank.restore, bank.stored = keeper.restore_settings, keeper.stored
         m.d.comb += [keeper.values[name].eq(value) for name, value in bank.settings.items()]
         m.d.comb += keeper.written.eq(bank.settings_written), keeper.set_time.eq(bank.set_time)
         m.d.comb += [part.eq(bank.new_time.word_select(n, 8)) for n, part in enumerate(keeper.new_time)]

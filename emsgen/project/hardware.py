@@ -174,7 +174,7 @@ def link_shortfall(
 
     layout = measuring(target.spec, board)
     checked = {it.name: it for it in proof.proof.properties} if proof and proof.proof.verdict == "pass" else {}
-    ages_s, bounds_s = sampling.ages_s(layout), {}
+    ages_s, bounds_s = sampling.delays_s(layout), {}
     for claim in (claim for claim in sampling.deadlines(target.spec) if claim.name in checked):
         age_s = max((ages_s.get(name, 0) for name in sampling.inputs_of(target.spec, claim)), default=0)
         bounds_s[claim.name] = _bound_s(target, claim, checked[claim.name], float(age_s))

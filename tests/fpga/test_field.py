@@ -37,6 +37,7 @@ def target():
         ("adc = 0,", 'adc = 0, pin = "j_4:27",', "give one of pin, pulse_pin, adc, device, not pin and adc"),
         ('{ adc = 0, gain = "25 V" }', '{ pin = "j_4:27" }', "a pin gives a flag, and this is a number"),
         ('gain = "0.5 rpm"', 'gain = "0.5 rpm", filter_ms = 1', "too short for this filter"),
+        ('gain = "0.5 rpm"', 'gain = "60 rpm"', "give filter_ms, longer than any bounce"),
         ("serviced = {", "servised = {", "has no input 'servised' to wire; did you mean 'serviced'"),
         ('"j_2:35"', '"j_2:34"', "j_2:34"),
         ("baud = 38400", "baud = 2400", "old, but"),

@@ -7,8 +7,9 @@ import pytest
 
 from emsgen import Controller
 from emsgen.base.errors import InputError, UnsafeError
-from emsgen.fpga import RegisterMap, load_board, sampling
+from emsgen.fpga import ClockModule, RegisterMap, load_board, sampling
 from emsgen.fpga.assignments import read_assignments, write_assignments
+from emsgen.fpga.field.record import CRC_POLYNOMIAL, crc_seed
 from emsgen.fpga.layout import lay_out, lay_out_again
 from emsgen.fpga.safety import refuse_unsafe
 from emsgen.fpga.toolchain import constraints
@@ -135,3 +136,36 @@ def test_constraints_follow_the_makers_files(pin_map):
     assert "--sspi_as_gpio" not in tang.chip.pack_command("a.fs", {"25"})
     lines = constraints(lay_out(spec, load_board("ulx3s"))).splitlines()
     assert [line.endswith("PULLMODE=UP;") for line in lines if '"F1"' in line or '"L2"' in line] == [True, True]
+
+
+def tuned(setting="limit", default=80, step=10):
+    ems = site("a")
+    ems.setting(setting, default * W, min=10 * W, max=90 * W, step=1 * W)
+    ems.output("power", max=1000 * W, step=step * W)
+    ems.timer("used", counts=~ems.stale, max=1000 * s)
+    return spec_of(ems)
+
+
+def test_the_map_id_tells_a_set_points_step():
+    assert RegisterMap(tuned()).map_id == RegisterMap(tuned(default=30)).map_id != RegisterMap(tuned(step=100)).map_id
+
+
+def test_a_new_setting_does_not_silently_take_an_old_ones_registers(tmp_path):
+    board = load_board("icebreaker")
+    write_assignments(tmp_path, "site", lay_out(tuned(), board).board.assignments)
+    with pytest.raises(UnsafeError, match="'floor' takes the registers that were written for 'limit'"):
+        lay_out_again(tuned("floor"), board, [tmp_path], reassign=False)
+
+
+def test_a_rebuilds_defaults_are_not_overruled_by_those_saved_with_the_run_hours(simulated, pin_map, frame):
+    rtc = '[rtc]\nscl = "pmod_1:1"\nsda = "pmod_1:2"\n'
+    board = pin_map({'"pmod_1:1", "pmod_1:2",': "", "[programmer]": rtc + "[programmer]"})
+    module = ClockModule()
+    record, crc = 80 | 7 << 7 | 1 << 17, crc_seed(lay_out(tuned(), load_board(board)).registers.spec)
+    for place in reversed(range(24)):  # a limit of 80 W, 7 s of use, and the bit that says `defaults`
+        crc = (crc << 1 ^ CRC_POLYNOMIAL * ((crc >> 31 ^ record >> place) & 1)) % 2**32
+    module.memory[:7] = record.to_bytes(3) + crc.to_bytes(4)
+    with simulated(tuned(default=30), board, module=module) as running:
+        running.wait(0.1)
+        assert running.exchange(frame("01 03 2100 0002")) == frame("01 03 04 0000 001e")
+        assert running.exchange(frame("01 03 2010 0002")) == frame("01 03 04 0000 0007")

@@ -1,5 +1,7 @@
 """The sample period of a link, and the proofs that need a shorter one."""
 
+from dataclasses import replace
+
 import pytest
 
 from emsgen import Controller, api
@@ -28,3 +30,15 @@ def test_a_deadline_must_still_hold_once_the_link_has_taken_its_share(after_ms, 
     proof, board = api.prove(target), board_of(target, "icebreaker")
     assert proof.verdict == "pass"
     assert (hardware.link_shortfall(target, board, proof) is None) == fits
+
+
+@pytest.mark.parametrize(("filter_ms", "after_ms", "fits"), [(20, 5, False), (20, 30, True), (0.01, 3, True)])
+def test_a_deadline_on_the_trip_must_leave_time_for_its_filter(filter_ms, after_ms, fits):
+    ems = Controller("cutout", tick=1 * ms, dead_time=2 * ms)
+    ems.state("on", [feed := ems.switch("feed")])
+    ems.invariant("a trip opens it", ~feed, when=ems.trip, after=after_ms * ms)
+    target = load_target(ems)
+    proof, board = api.prove(target), replace(board_of(target, "icebreaker"), trip_filter_ms=filter_ms)
+    assert proof.verdict == "pass"
+    said = hardware.link_shortfall(target, board, proof)
+    assert said is None if fits else said.startswith("the trip pin's filter can take 23.3")

@@ -58,7 +58,8 @@ class Keeper(Elaboratable):
         self.ready = Signal()
         self.values = {p.name: Signal(Shape(p.width, p.signed), name=f"now_{p.name}") for p in kept_ports(spec)}
         self.stored = {name: Signal.like(value, name=f"stored_{name}") for name, value in self.values.items()}
-        self.restore, self._loaded = Signal(), Signal()  # take `stored` now, which is within its ranges
+        self._restore, self._loaded = Signal(), Signal()  # take `stored` now, which is within its ranges
+        self.restore_settings = Signal()  # not if they are only defaults, which may be those of an earlier build
         self.changed: Value = Const(0)  # save now
         self.counted: Value = Const(0)  # save in good time
         self.may_save = Signal()  # every change so far has been told
@@ -76,7 +77,7 @@ class Keeper(Elaboratable):
         """Adds to `m` a timer's total, which goes up at each `step`. Its clearing is saved at once."""
         total, full = self.values[port.name], Signal(name=f"{port.name}_full")
         m.d.sync += full.eq(above(total, port.max_code - 1))
-        with m.If(self.restore):
+        with m.If(self._restore):
             m.d.sync += total.eq(self.stored[port.name])
         with m.Elif(clear):
             m.d.sync += total.eq(0)
@@ -178,7 +179,7 @@ class Keeper(Elaboratable):
         wrong = (outside(self.stored[port.name], port.min_code, port.max_code) for port in kept_ports(spec))
         fits = ~Cat(wrong).any()
         m.d.sync += in_range.eq(fits), clean.eq(~crc.any())
-        m.d.comb += self.restore.eq(self._loaded & fits)
+        m.d.comb += self._restore.eq(self._loaded & fits), self.restore_settings.eq(self._restore & ~stored_defaults)
         return own, clean & in_range & ~differs & ~master.refused, stored_defaults
 
     def _clock(self, m: Module, fetched: Value) -> Value:

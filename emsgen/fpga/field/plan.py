@@ -24,6 +24,7 @@ DEFAULT_FILTER_MS = 10
 FILTER_STEPS = 6  # a filter looks at its pin this many times in its time, and passes a change one look later at most
 ADC_COUNTS, ADC_LONGEST_ROUND_S, ADC_CYCLES = 4096, 50 * MS, 160
 LEAST_GATE_S, LONGEST_GATE_S = 20 * MS, 10
+LONGEST_UNSTATED_FILTER_S = MS / 4  # of a pulse rate. A longer one would hide a magnet's or a meter's short pulses
 STREAM_PERIOD_S = Fraction(11, 5)  # a block each second, with one block lost and a tenth to spare
 STREAM_DIGITS, STREAM_LINK = 9, Link(baud=19200, parity="none", stop_bits=1)
 SLOWEST_DIVIDER = 16  # where the pin map leaves the divider to the build
@@ -62,7 +63,7 @@ class Pulses(Source):
     shift: int
 
     def text(self) -> str:
-        return f"pulses, counted for {_time(self.gate_s)}"
+        return f"pulses, filtered for {_time(self.filter_s)} and counted for {_time(self.gate_s)}"
 
 
 @dataclass(frozen=True)
@@ -216,6 +217,10 @@ class FieldPlan:
         if filter_s * 2 > shortest_s or shortest_s < 2 * self._cycle_s:
             cause = f"at {port.text(port.max_code)} a pulse lasts {_time(shortest_s)}, which is too short for"
             raise InputError(f"{cause} this {'filter' if filter_s * 2 > shortest_s else 'clock'}", key="filter_ms")
+        if entry.filter_ms is None and filter_s > LONGEST_UNSTATED_FILTER_S:
+            cause = "a slow sensor may give short pulses, or bounce, and a pulse that the filter hides reads as zero"
+            remedy = f"longer than any bounce, and under half its shortest pulse or pause at {port.text(port.max_code)}"
+            raise InputError(f"{cause}; give filter_ms, {remedy}", key="filter_ms")
         shift = next(shift for shift in range(64) if gain * 2**shift >= LEAST_GATE_S)
         return Pulses(port, filter_s, gain * 2**shift, shift)
 
