@@ -135,6 +135,20 @@ class Model:
     def returns(self, cell: Cell, bands: int, to: tuple[int, ...], modes: Bdd) -> bool:
         return self.joined.modes.returns(self.joined.showing, modes, self._situations[cell], bands, to)
 
+    def most_returns(
+        self, cell: Cell, bands: int, to: tuple[int, ...], modes: Bdd, crossed: Iterable[int]
+    ) -> tuple[float, int]:
+        """`Modes.most_returns`, for a run whose SOC has just gone right across one of the bands `crossed`."""
+        joined, waits = self.joined, []
+        fastest = max(abs(joined.rate_pct_h(offer_w)) for span in cell.offers_w for offer_w in span)
+        for band in sorted(crossed):
+            low, high = self.bands[band]
+            cycles = int(min(1, (high - low) / fastest if fastest else 1) * joined.cycles_per_hour) - 2
+            waits.append((band, 1 << cycles.bit_length() - 1 if cycles > 0 else 0))  # rounded, so that cells share it
+        return joined.modes.remembered(
+            joined.modes.most_returns, joined.showing, modes, self._situations[cell], bands, to, tuple(waits)
+        )
+
     def breaks_assumption(self, cell: Cell, bands: int) -> bool:
         return self.joined.modes.breaks_assumption(self.joined.showing, self.reachable, self._situations[cell], bands)
 

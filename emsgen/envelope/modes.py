@@ -22,6 +22,7 @@ BAND_BITS = 7
 MAX_WORDS = 1024
 _MEMO_SIZE = 20_000
 _FEW_READS = 7  # a register that reads no more is a sample, a delay or a fault, and not part of a machine
+_FEW_RETURNS = 12
 _COSTLY_NODES = 10_000  # in the transition relation: about where a question starts to take a tenth of a second
 
 
@@ -381,6 +382,35 @@ class Modes:
             modes = self.closure(self.image(modes & ~there, relation) & there & modes, relation, modes)
             modes = self.after(modes, relation, math.inf)
         return bool(modes.satisfiable())
+
+    def most_returns(
+        self,
+        circuits: tuple[Bdd, ...],
+        modes: Bdd,
+        situations: frozenset[Situation],
+        bands: int,
+        to: tuple[int, ...],
+        waits: tuple[tuple[int, int], ...],
+    ) -> tuple[float, int]:
+        """How often a run that stays in a mask of bands can enter the circuits `to`, beside any number of times in
+        bursts; and the cycles that those last in all.
+
+        It has just spent one of `waits` in one band: each is the band, and the cycles.
+        """
+        relation, there = self.relation(circuits, situations), self._d.any(circuits[n] for n in to)
+        start = self._d.any(self.after(modes & self._bands(1 << band, 0), relation, cycles) for band, cycles in waits)
+        modes &= self._bands(bands, 0)
+        for bursts in (False, True):
+            left, cycles = self.closure(start, relation, modes), 0
+            for count in range(_FEW_RETURNS + 1):
+                left = self.closure(self.image(left & ~there, relation) & there & modes, relation, modes)
+                if not left.satisfiable():
+                    return count, cycles
+                wait = int(bursts)
+                while wait:
+                    wait, left = self.later(left, relation)
+                    cycles += wait
+        return math.inf, 0
 
     def _resting(self, relation: Bdd) -> Bdd:
         """Modes that can follow themselves with no timer counting. No wait rules these out, so none need be tried."""

@@ -8,7 +8,8 @@ import math
 from collections.abc import Iterator
 
 from ..loop.physics import Links, Powers, flows, offered_w
-from ..loop.service import MOST_GAPS_AN_HOUR
+from ..loop.result import RIDE_THROUGH_S
+from ..loop.service import MOST_GAPS_AN_HOUR, gap_allowance_s
 from ..machine.bdd import Bdd
 from .bounds import Span
 from .cells import Cell, battery_span
@@ -94,19 +95,40 @@ class Watch:
 
     def gaps_repeat(self, hour: Hour, soc: Span) -> bool:
         """Whether the load can be dropped without end in steady weather, more often than a simulation allows."""
-        return self._repeats(hour, *self._place(soc)[:2])
+        return self._repeats(hour, *self._place(soc))
 
-    def _repeat_within(self, hour: Hour, first: int, last: int) -> bool:
+    def _repeat_within(self, hour: Hour, first: int, last: int, empty: bool) -> bool:
         """Gaps that come only as SOC goes to and fro across a wide band are rare enough. All others count."""
+        ports = self._model.joined.harness.interface
+        gap_s = self._dark_s(hour, first, last, empty) + ports.dead_time * ports.tick_s
         for cell in hour.cells:
-            dark = tuple(circuit for circuit in self._possible if self._is_dark(cell, circuit, False))
-            if dark:
-                inner = range(first + 1, last)
-                wide = [band for band in inner if self._round_trip_h(cell, band) >= 1 / MOST_GAPS_AN_HOUR]
-                parts = itertools.pairwise([first, *wide, last])
-                if any(self._model.returns(cell, (2 << high) - (1 << low), dark, self._started) for low, high in parts):
-                    return True
+            darks = (tuple(n for n in self._possible if self._is_dark(cell, n, flat)) for flat in (False, empty))
+            for nth, dark in enumerate(dict.fromkeys(darks)):
+                if dark:
+                    parts = list(itertools.pairwise([first, *self._wide(cell, dark, first, last, gap_s), last]))
+                    for low, high in parts[:1] if nth else parts:  # the battery is empty only in the lowest
+                        if self._model.returns(cell, (2 << high) - (1 << low), dark, self._started):
+                            return True
         return False
+
+    def _wide(self, cell: Cell, dark: tuple[int, ...], first: int, last: int, gap_s: float) -> list[int]:
+        """Bands whose round trip is so long that a simulation allows the gaps that come on both sides of it."""
+        model, ride_through_s = self._model, max(self._goals.ride_through_s, RIDE_THROUGH_S)
+        trips_h = {band: self._round_trip_h(cell, band) for band in range(first + 1, last)}
+        wide = [band for band, trip_h in trips_h.items() if trip_h >= 1 / MOST_GAPS_AN_HOUR]
+
+        def rare(band: int) -> bool:
+            edges, gaps, bursts_s = [first, *wide, last], 0.0, 0.0
+            for low, high in itertools.pairwise(edges[wide.index(band) :][:3]):
+                bands, crossed = (2 << high) - (1 << low), {low, high} & {*wide}
+                count, cycles = model.most_returns(cell, bands, dark, self._started, crossed)
+                gaps, bursts_s = gaps + count, bursts_s + cycles * 3600 / model.joined.cycles_per_hour
+            few = (gaps + bursts_s / ride_through_s) * (1 + 1 / trips_h[band]) <= MOST_GAPS_AN_HOUR
+            return few and gaps * gap_s + bursts_s <= gap_allowance_s(ride_through_s) * min(trips_h[band], 2)
+
+        while narrow := [band for band in wide if trips_h[band] < math.inf and not rare(band)]:
+            wide.remove(min(narrow, key=trips_h.__getitem__))
+        return wide
 
     def _round_trip_h(self, cell: Cell, band: int) -> float:
         """The least time in which SOC can cross a band upwards and then downwards, in steady weather."""
