@@ -80,6 +80,8 @@ def prove_weather(
     with task("Proving for every weather"), Deadline(time_limit_s or TIME_LIMIT_S).in_force():
         try:
             joined = Joined(machine, plant, wiring, start_s, sample_period_s, goals, clock_ahead_s, soc_age_s)
+            joined.loop_harness.check_plant()
+            joined.loop_harness.check_start_tries(goals.start_tries)
             blank = dataclasses.replace(blank, warnings=wording.warnings(joined, envelope))
             return _decide(
                 _Prover(joined, envelope, goals, margins and goals.hours is not None), blank, margins, persist

@@ -76,7 +76,7 @@ def account(
 
     error = _imbalance(power_w, run, bank)
     checks, extremes, dark, longest_gap_s, served = _judged(harness, bank, run, power_w, limits)
-    found = [run.check("energy_balance", ROUNDING, error, error), *checks, *_contact_lag(harness)]
+    found = [run.check("energy_balance", ROUNDING, error, error), *checks, *contact_lag(harness)]
     if goals:
         scope = "a goal" + (f", for the first {goals.hours:,} h" if goals.hours else "")
         early = _judged(harness, bank, run.first_hours(goals.hours), power_w, goals.limits)
@@ -139,7 +139,7 @@ def account(
     )
 
 
-def _contact_lag(harness: Harness) -> Iterator[Check]:
+def contact_lag(harness: Harness) -> Iterator[Check]:
     """Every proof takes it that a contact has arrived one dead time after its pin moved."""
     contacts, interface = harness.plant.contacts, harness.interface
     if lag_s := max(contacts.close_s, contacts.open_s):

@@ -47,6 +47,7 @@ class ClosedLoop:
     ) -> None:
         self.interface = machine.interface if isinstance(machine, Machine) else machine or Interface()
         self.harness = Harness(self.interface, plant, wiring)
+        self.harness.check_plant()
         self.limits, self.goals = limits or Limits(), goals
         for n, event in enumerate(scenario.events):
             with within(f"events[{n}]"):

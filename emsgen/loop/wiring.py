@@ -32,6 +32,7 @@ ROLES = {
     "load": None,
     "none": None,
 }
+STARTS_AT_ONCE = "a generator without a switch gives power at once; give a switch the role generator or generator_run"
 SET_POINT_ROLES = ("battery_power", "none")
 # The part of the plant that a measure needs.
 _MEASURED = (
@@ -187,6 +188,21 @@ class Harness:
                 edges.add(0)
         return sorted(edges)
 
+    def check_plant(self) -> None:
+        """Refuse what the plant says that this controller would leave without effect. Keys lie within the plant."""
+        engine, grid = self.plant.generator, self.plant.grid
+        if engine and not self.fuel_mask:
+            delays = {"crank_s": engine.crank_s, "warm_up_s": engine.warm_up_s, "start_tries": engine.start_tries > 1}
+            for key in (key for key, value in delays.items() if value):
+                raise InputError(f"{key} would not count: {STARTS_AT_ONCE}", key=f"generator.{key}")
+        if grid and grid.charge_w and (driver := self.interface.driver):
+            cause = f"charge_w would not count: the set point '{driver.pin.name}' alone says what the battery takes"
+            raise InputError(f"{cause}; to limit that, use the battery's max_charge_w", key="grid.charge_w")
+
+    def check_start_tries(self, start_tries: int | None) -> None:
+        if (start_tries or 1) > 1 and not self.fuel_mask:
+            raise InputError(f"start_tries would not count: {STARTS_AT_ONCE}", key="start_tries")
+
     def check_event(self, event: Event) -> None:
         """Refuse one that names nothing, or that could change nothing. An error's key lies within the event."""
         pins = {pin.name: pin for pin in self.interface.inputs}
@@ -197,6 +213,8 @@ class Harness:
             raise InputError(
                 f"the controller has no input '{event.input}'; {did_you_mean(event.input, pins)}", key="input"
             )
+        if event.input is not None and pins[event.input].setting is not None:
+            raise InputError(f"'{event.input}' is a setting, which has no sensor to stick", key="input")
         _known(event.inputs, "inputs", "input", pins)
         for name, value in event.inputs.items():
             if pins[name].setting is not None:

@@ -60,7 +60,8 @@ def money_of(run: LoopResult, plant: Plant, biller: Biller | None = None, terms:
     if free:
         return Money(items, fuel, None, terms, (f"there is no net present cost without {' and '.join(free)}",))
     warnings = []
-    if unpriced := [name for name in PARTS[:4] if getattr(plant, name) and name not in priced]:
+    rated = {"inverter": plant.inverter.rated_w, "charge_controller": plant.charge_controller.current_a}
+    if unpriced := [name for name in PARTS if rated.get(name, getattr(plant, name)) and name not in priced]:
         warnings.append(f"the net present cost leaves out {' and '.join(unpriced)}, for which no price is given")
     if abs(years - max(1, round(years))) > 0.02:
         warnings.append(f"the net present cost takes these {run.hours:,g} h for typical of the whole year")

@@ -177,10 +177,12 @@ class Tariff(_Prices):
         from .. import data
         from .urdb import read_urdb
 
-        if self.file is None:
-            return self.typed()
-        if self.is_urdb:
-            return read_urdb(self.file, self.metering)
+        if self.file is None or self.is_urdb:
+            rates = read_urdb(self.file, self.metering) if self.file else self.typed()
+            sells = any(tier.export_price for tiers in rates.energy.tiers for tier in tiers)
+            unpaid = "under net metering an export offsets a kWh that is bought, so the export price is not used"
+            warnings = (unpaid,) * (sells and rates.metering == "net_metering")
+            return dataclasses.replace(rates, warnings=(*rates.warnings, *warnings))
         bought, sold = data.read_prices(self.price_options, slots)
         if sold and self.export_price is not None:
             raise InputError(f"{self.file.name} has export prices too; keep one of the two", key="export_price")

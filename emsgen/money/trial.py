@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..base.errors import InputError
 from ..base.progress import task
-from ..loop import ClosedLoop, Harness, Limits, LoopResult, Scenario, SteppedController, Wiring, simulate
+from ..loop import ClosedLoop, ForHours, Harness, Limits, LoopResult, Scenario, SteppedController, Wiring, simulate
 from ..loop.fast import driven
 from ..loop.wear import HOURS_A_YEAR
 from ..machine import Machine, System, ir, lower
@@ -40,6 +40,7 @@ class Study:
     biller: Biller | None
     terms: Terms
     sample_period_s: float | None = None
+    goals: ForHours | None = None
     unit_w: dict[Unit, Floats] = field(default_factory=dict)
 
     def machine(self, settings: Settings) -> Machine:
@@ -120,10 +121,11 @@ def _try(study: Study, design: Choice, machine: Machine, controller: SteppedCont
 
 
 def watched(study: Study, design: Choice) -> str:
-    """What speaks against a design once its spec's assumptions and properties are watched too."""
+    """What speaks against a design once the goals, and its spec's assumptions and properties, are watched too."""
     plant = design.to_plant(study.site)
     problem = (plant, study.scenario_of(plant), study.wiring, study.limits)
-    return _objection(simulate(study.machine(design.settings), *problem, sample_period_s=study.sample_period_s))
+    machine = study.machine(design.settings)
+    return _objection(simulate(machine, *problem, sample_period_s=study.sample_period_s, goals=study.goals))
 
 
 def _objection(run: LoopResult) -> str:

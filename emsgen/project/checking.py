@@ -143,6 +143,10 @@ def _objection(site: Site, verdict: Verdict) -> tuple[Verdict, str] | None:
     if site.fit and not site.fit.inside:
         outside = "the project's own weather or load lies outside the envelope, so the proof does not cover it"
         return "fail", f"{outside}: {site.fit.reasons[0]}. Widen [envelope], or set from_weather = true"
+    if site.slow_contacts:
+        return "fail", site.slow_contacts
+    if verdict == "pass" and (misread := _misread(site)):
+        return "fail", misread
     limits = site.limits
     if limits.max_unserved_pct is None or limits.unserved_cap_pct is None:
         return None
@@ -154,6 +158,24 @@ def _objection(site: Site, verdict: Verdict) -> tuple[Verdict, str] | None:
     if verdict == "pass" and not site.goals.always_served:
         remedy = "set always_served = true under [goals], or max_unserved_pct = 100 to do without that limit"
         return "unknown", f"not decided: the goals are proved, but they do not bound max_unserved_pct; {remedy}"
+    return None
+
+
+def _misread(site: Site) -> str | None:
+    """The proof clips a sensor as the plant does, but the spec's properties are then false of the plant."""
+    from dataclasses import replace
+
+    from ..loop import Harness, simulate
+
+    channels = Harness(site.machine.interface, site.plant, site.wiring).channels
+    measured = (sum(bool(channels[n].measure) for n, _ in each.terms) for each in site.machine.interface.comparisons)
+    if max(measured, default=0) < 2:  # against a constant within its range, a clipped reading gives the same answer
+        return None
+    problem = (site.plant, replace(site.scenario, events=()), site.wiring)
+    run = simulate(site.machine, *problem, sample_period_s=site.sample_period_s, properties=False)
+    for found in run.checks:
+        if found.name == "input_range" and (hour := int(found.first_failure_h or 0)) < (site.goals.hours or hour + 1):
+            return f"in hour {hour} of the project's own weather, {found.note}"
     return None
 
 

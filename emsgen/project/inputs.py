@@ -29,7 +29,7 @@ from ..loop.clock import LocalClock
 from ..money import Biller, Tariff
 from ..plant import Outage, Plant, PvArray
 from .light import light_on
-from .localtime import biller_of, clock_of
+from .localtime import biller_of, clock_of, shifts_in_a_year_s
 from .memo import file_key, remembered
 from .schema import HydroTable, Measured, Profile
 from .target import Target
@@ -73,6 +73,7 @@ class Inputs:
     warnings: tuple[str, ...] = ()
     record: dict[str, Any] = field(default_factory=dict)
     biller: Biller | None = None
+    seasons_s: tuple[float, ...] = ()  # how far ahead the clock is, at any time of the year
 
 
 def sources_of(
@@ -300,7 +301,8 @@ class _Reader:
             self.warnings += biller.rates.warnings
         record |= {"step_s": fine.step_s, "start_s": weather.start_s, "wind_height_m": weather.wind_height_m}
         start = str(np.datetime64(weather.start_s, "s")).replace("T", " ") if sources.weather or dated else ""
-        return Inputs(self._with_outages(), scenario, start, self.how, tuple(self.warnings), record, biller)
+        seasons_s = shifts_in_a_year_s(sources.zone, weather) if clock.shifts else ()
+        return Inputs(self._with_outages(), scenario, start, self.how, tuple(self.warnings), record, biller, seasons_s)
 
     def _clock(self) -> LocalClock:
         """A weather file from elsewhere, given in place of the project's, brings its own clock."""

@@ -33,6 +33,12 @@ def clock_of(zone: str | None, weather: data.Weather) -> LocalClock:
     return LocalClock(weather.start_s, tuple(shifts))
 
 
+def shifts_in_a_year_s(zone: str | None, weather: data.Weather) -> tuple[float, ...]:
+    """Each time by which the zone's clock is ahead of the weather's at some season, however short the weather is."""
+    year = data.Weather(weather.start_s, HOUR, 366 * DAY // HOUR, weather.utc_offset_s, weather.reading)
+    return tuple(sorted({shift_s for _, shift_s in clock_of(zone, year).shifts}))
+
+
 def biller_of(tariff: Tariff, clock: LocalClock, span_s: float, weather: data.Weather) -> Biller:
     edges_s = slot_edges_s(clock, span_s)
     slots = data.Weather(

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..envelope.trace import source_powers
+from ..loop import Harness
 from ..money import Terms
 from ..money.designs import Ladders, Settings
 from ..money.search import MAX_DESIGNS, Ownership, cheapest_to_own
@@ -50,6 +51,9 @@ def search(
         raise target.error(
             "other panels cannot be tried on a measured array; give its panel, and weather", "plant.pv.model"
         )
+    for pin, measure, _ in Harness(target.machine.interface, plant, project.wiring).channels:
+        if measure in ("array_voltage", "array_current"):
+            raise target.error(f"other arrays cannot be tried, as the input '{pin.name}' reads this one", "plant.pv")
     setting = setting_of(target)
     inputs, load_w = setting.inputs, np.asarray(setting.inputs.scenario.load_w)
     if not load_w.any():
@@ -77,6 +81,7 @@ def search(
         inputs.biller,
         terms,
         setting.sample_period_s,
+        setting.goals,
     )
     ladders = Ladders(inputs.plant, catalog, needs, bounds, terms, _settings(target, project.sizing or SizingTable()))
     oracles = oracles_of(target, persist=False) if project.envelope else None

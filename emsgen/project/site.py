@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..base.errors import InputError
 from ..envelope import Envelope, Fit, Goals, WeatherResult, derive_envelope, fit, proof_start_s
-from ..loop import Limits, Scenario, Wiring
+from ..loop import Harness, Limits, Scenario, Wiring
+from ..loop.account import contact_lag
 from ..machine import Machine
 from ..plant import Plant
 from .board import BoardLike, sampling_of
@@ -40,12 +41,19 @@ class Site:
     sample_period_s: float | None
     soc_age_s: float
     warnings: tuple[str, ...]
+    seasons_s: tuple[float, ...] = ()
 
     @property
     def clock_ahead_s(self) -> tuple[float, float]:
         """How far the controller's clock can be ahead of the proof's hours."""
-        shifts_s = [0.0, *(shift_s for _, shift_s in self.scenario.clock_shifts)]
+        shifts_s = [0.0, *self.seasons_s, *(shift_s for _, shift_s in self.scenario.clock_shifts)]
         return min(shifts_s), max(shifts_s) + self.scenario.start_s - self.start_s
+
+    @property
+    def slow_contacts(self) -> str | None:
+        """Why every simulation of this site fails, if its contacts are to blame."""
+        checks = contact_lag(Harness(self.machine.interface, self.plant, self.wiring))
+        return next((f"{it.note}: {it.value:g} s against {it.limit:g} s" for it in checks if it.note), None)
 
     def with_goal(self, flag: str, **goal: Any) -> Site:
         """With a goal from the command line, unless that is None."""
@@ -109,6 +117,7 @@ def site_of(
         sample_period_s=link.period_s,
         soc_age_s=link.soc_age_s,
         warnings=warnings,
+        seasons_s=inputs.seasons_s,
     )
 
 
@@ -121,6 +130,8 @@ def oracles_of(target: Target, *, persist: bool = True) -> Callable[[Machine], O
     site = site_of(target)
     if site.fit and not site.fit.inside:
         raise target.error(f"the project's own weather or load lies outside it: {site.fit.reasons[0]}", "envelope")
+    if site.slow_contacts:
+        raise target.error(site.slow_contacts, "plant.contacts")
     return partial(
         weather_oracle,
         envelope=site.envelope,

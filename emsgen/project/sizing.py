@@ -83,6 +83,11 @@ def size(
         raise target.error(
             "`size` chooses no turbine for a river, and cannot tell how another array is shaded", "plant"
         )
+    if target and project and (faults := [n for n, event in enumerate(project.events) if event.pattern]):
+        raise target.error("`size` cannot lay this pattern on another array; remove the event", f"events[{faults[0]}]")
+    economics = table.economics if table else None
+    if economics is None and project and project.economics:
+        economics = sizing.Economics(**vars(project.economics))
     buys = bool(site and (site.grid or site.generator))
     if target and table and table.settings and not buys:
         raise target.error(
@@ -104,7 +109,7 @@ def size(
             asked,
             parts,
             rules=rules,  # type: ignore[arg-type]
-            economics=table.economics if table else None,
+            economics=economics,
             site=site,
             oracle=oracle,
             bounds=bounds,

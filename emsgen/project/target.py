@@ -77,6 +77,8 @@ class Target:
         assert plant is not None
         with self.located("wiring"):
             harness = Harness(self.machine.interface, plant, project.wiring)
+        with self.located("plant"):
+            harness.check_plant()
         for n, event in enumerate(project.events):
             with self.located(f"events[{n}]"):
                 harness.check_event(event)
@@ -85,6 +87,7 @@ class Target:
         if project.goals:
             with self.located("goals"):
                 project.goals.check_against(plant)
+                harness.check_start_tries(project.goals.start_tries)
         if isinstance(project.envelope, Envelope):
             with self.located("envelope"):
                 project.envelope.needed_by(plant)

@@ -122,3 +122,11 @@ def test_a_dask_cluster_finds_the_same(farm):
 def test_what_cannot_be_sized_is_refused(farm, more, message):
     with pytest.raises(InputError, match=message):
         api.size(farm(more))
+
+
+def test_the_goals_hold_through_the_events_too(farm):
+    more = "[envelope]\nfrom_weather = true\nbudget_days = []\n[goals]\nsoc_max_pct = 99\nhours = 2\n"
+    more += "[sizing.bounds]\nmax_array_w = 300\nmax_battery_wh = 3000\n"
+    stuck = "[[events]]\nkind = 'set'\nstart_h = 0\nhours = 24\ninputs = {soc = 0}"
+    result = api.size(farm(more + stuck))
+    assert "it breaks soc_max_pct in the simulation" in result.ownership.passed_over
