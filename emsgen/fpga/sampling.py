@@ -12,6 +12,7 @@ from ..machine import ir
 from ..machine.bdd import Bdd, BddManager
 from ..machine.view import View
 from ..spec import Condition, Spec
+from ..spec.deadlines import deadline_of
 from ..spec.model import Property
 from ..spec.quantity import seconds_text
 from .board import TRIP_FILTER_MS
@@ -26,7 +27,6 @@ _REMEDIES = {
     Contact: "shorten its filter_ms",
     Pulses: "give the sensor more pulses, or the input a coarser step",
 }
-_DEADLINES = ("never", "invariant", "responds", "latches")
 
 
 def master_period_s(registers: RegisterMap, link: Link) -> Fraction:
@@ -134,8 +134,9 @@ def _needs(layout: Layout, bounds_s: Mapping[str, float]) -> Iterator[Assumption
         # The proof's clock starts at the sample. On site it starts at the event, up to a period earlier.
         used_s = round(bounds_s.get(claim.name, 0) / tick_s) * tick_s
         used = f", of which the controller may take {seconds_text(used_s)}," if used_s else ""
-        what = f"the deadline of {spec.time_text(claim.span)} in '{claim.name}' ({claim.source}){used}"
-        yield need(what, claim.span.length * tick_s - used_s, inputs_of(spec, claim))
+        given = deadline_of(spec, claim)
+        what = f"the deadline of {spec.time_text(given)} in '{claim.name}' ({claim.source}){used}"
+        yield need(what, given * tick_s - used_s, inputs_of(spec, claim))
 
 
 def inputs_of(spec: Spec, claim: Property) -> set[str]:
@@ -150,10 +151,7 @@ def inputs_of(spec: Spec, claim: Property) -> set[str]:
 
 def deadlines(spec: Spec) -> list[Property]:
     """The properties that give the controller a time in which to answer a measurement or the trip pin."""
-    timed = (
-        p for p in spec.properties if spec.timed and p.kind in _DEADLINES and p.span.length and not p.span.in_cycles
-    )
-    return [claim for claim in timed if inputs_of(spec, claim)]
+    return [claim for claim in spec.properties if deadline_of(spec, claim) and inputs_of(spec, claim)]
 
 
 def _schedules_samples(spec: Spec, fact: Condition) -> bool:

@@ -184,12 +184,10 @@ def link_shortfall(
 def _bound_s(target: Target, claim: Property, checked: Checked, period_s: float) -> float:
     """A time within which a deadline is proved to be met: one that leaves `period_s` over, if there is one."""
     from ..prove.prover import holds_within
+    from ..spec.deadlines import deadline_of
 
-    tick_s = float(target.spec.tick_s or 0)
-    known_s, ticks = (
-        checked.bound_s or claim.span.length * tick_s,
-        claim.span.length - math.ceil(period_s / tick_s - 1e-9),
-    )
+    tick_s, given = float(target.spec.tick_s or 0), deadline_of(target.spec, claim)
+    known_s, ticks = checked.bound_s or given * tick_s, given - math.ceil(period_s / tick_s - 1e-9)
     if checked.tight or ticks < 1 or known_s <= ticks * tick_s:
         return known_s
     key = (target.key, claim.name, str(ticks))

@@ -14,6 +14,7 @@ from ..base.worker import in_subprocess
 from ..machine import AnyController, Machine, Node, machine_of
 from ..machine.observers import Observer, observe, observers
 from ..spec import Region
+from ..spec.deadlines import with_deadline
 from ..spec.model import Property
 from .check import blank, check
 from .emptiness import EveryController
@@ -160,7 +161,7 @@ def _assumptions(machine: Machine, results: Sequence[Checked]) -> tuple[Assumpti
 
 def holds_within(machine: Machine, stated: Property, ticks: int, time_limit_s: float | None = TIME_LIMIT_S) -> bool:
     """Whether a property with a deadline is proved for this shorter one."""
-    sooner = observe(machine, replace(stated, span=stated.span._replace(length=ticks)))
+    sooner = observe(machine, with_deadline(machine.spec, stated, ticks))
     return check(Engine(machine, [sooner.system]), sooner, Deadline(time_limit_s), thorough=False).verdict == "proved"
 
 

@@ -18,14 +18,23 @@ def test_the_period_follows_the_frame_the_baud_rate_and_the_master(pin_map):
     assert sampling_of(target, pin_map({"19200": "19200\nsample_period_s = 0.001"})).period_s == 0.019
 
 
+WORDINGS = {
+    "after": lambda ems, high, feed, time: ems.invariant("it cuts out", ~feed, when=high, after=time),
+    "held_for": lambda ems, high, feed, time: ems.invariant("it cuts out", ~feed, when=high.held_for(time)),
+    "never": lambda ems, high, feed, time: ems.never("it cuts out", feed & high.held_for(time)),
+    "within_last": lambda ems, high, feed, time: ems.invariant("it cuts out", (~high | ~feed).within_last(time)),
+}
+
+
+@pytest.mark.parametrize("wording", WORDINGS)
 @pytest.mark.parametrize(("after_ms", "fits"), [(130, False), (145, True)])
-def test_a_deadline_must_still_hold_once_the_link_has_taken_its_share(after_ms, fits):
+def test_a_deadline_must_still_hold_once_the_link_has_taken_its_share(after_ms, fits, wording):
     ems = Controller("cutout", tick=1 * ms, dead_time=20 * ms)
     level, feed = ems.input("level", max=100 * W, step=1 * W), ems.switch("feed")
     high = ems.condition("high", level > 50 * W, debounce=100 * ms)
-    ems.state("on", [feed], when=~high)
     ems.state("off", [], when=high)
-    ems.invariant("it cuts out", ~feed, when=level > 50 * W, after=after_ms * ms)
+    ems.state("on", [feed], when=~high)
+    WORDINGS[wording](ems, (level > 50 * W) & ~ems.tripped, feed, after_ms * ms)
     target = load_target(ems)
     proof, board = api.prove(target), board_of(target, "icebreaker")
     assert proof.verdict == "pass"
