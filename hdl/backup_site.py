@@ -57,7 +57,7 @@
 #   out  precharge_fault  1     latched fault: pre held for precharge_time
 #   out  contact_fault    1     latched fault: ((main xor aux) and not stale) held for 7 s
 #   out  no_start         1     latched fault: genset.off and (tries = 3)
-#   out  stalled          1     latched fault: running and not (speed >= 600 rpm)
+#   out  stalled          1     latched fault: (running and not (speed >= 600 rpm)) held for 2 s
 #
 #   code  state                word
 #   0     battery.isolated     00000000000  (initial)
@@ -270,6 +270,8 @@ class BackupSite(Component):
         pre_held_for_precharge_time = Signal()
         # ((main xor aux) and not stale) held for 7 s
         main_xor_aux_and_not_stale_held_for_7_s = Signal()
+        # (running and not (speed >= 600 rpm)) held for 2 s
+        running_and_not_speed_600_rpm_held_for_2_s = Signal()
         # a tick has come since the last reset, trip or opening fault
         battery_running = Signal()
         # a tick has come since the last reset, trip or opening fault
@@ -313,6 +315,8 @@ class BackupSite(Component):
         pre_held_for_precharge_time_timer = Signal(8)
         # times ((main xor aux) and not stale) held for 7 s
         main_xor_aux_and_not_stale_held_for_7_s_timer = Signal(8)
+        # times (running and not (speed >= 600 rpm)) held for 2 s
+        running_and_not_speed_600_rpm_held_for_2_s_timer = Signal(6)
         # time since the last sample
         sample_timer = Signal(6)
         # how long the state's word has been held
@@ -359,6 +363,8 @@ class BackupSite(Component):
             pre_held_for_precharge_time_timer == 200)
         main_xor_aux_and_not_stale_held_for_7_s_timer_at_140 = wire("main_xor_aux_and_not_stale_held_for_7_s_timer_at_140",
             main_xor_aux_and_not_stale_held_for_7_s_timer == 140)
+        running_and_not_speed_600_rpm_held_for_2_s_timer_at_40 = wire("running_and_not_speed_600_rpm_held_for_2_s_timer_at_40",
+            running_and_not_speed_600_rpm_held_for_2_s_timer == 40)
         sample_timer_at_60 = wire("sample_timer_at_60", sample_timer == 60)
         battery_state_timer_at_99 = wire("battery_state_timer_at_99", battery_state_timer == 99)
         battery_dead_timer_at_1 = wire("battery_dead_timer_at_1", battery_dead_timer == 1)
@@ -698,7 +704,11 @@ class BackupSite(Component):
             | (self.tick & main_xor_aux_and_not_stale_held_for_7_s_timer_at_140)))
         m.d.sync += self.contact_fault.eq(term_3 | (self.contact_fault & ~clear_rises))
         m.d.sync += self.no_start.eq((in_genset_off & (exceeds(tries, 2))) | (self.no_start & ~clear_rises))
-        m.d.sync += self.stalled.eq((term & ~speed_gt_11 & sampled) | (self.stalled & ~clear_rises))
+        m.d.sync += running_and_not_speed_600_rpm_held_for_2_s.eq(term & ~speed_gt_11 & sampled
+            & (running_and_not_speed_600_rpm_held_for_2_s
+            | (self.tick & running_and_not_speed_600_rpm_held_for_2_s_timer_at_40)))
+        m.d.sync += self.stalled.eq((term & ~speed_gt_11 & sampled & running_and_not_speed_600_rpm_held_for_2_s)
+            | (self.stalled & ~clear_rises))
         m.d.sync += self.stale.eq(~self.sample & sample_timer_at_60)
         m.d.sync += battery_running.eq(~battery_halt & (battery_running | self.tick))
         m.d.sync += self.battery_state.eq(battery_next_state)
@@ -772,6 +782,12 @@ class BackupSite(Component):
             (self.tick & ~main_xor_aux_and_not_stale_held_for_7_s_timer_at_140,
                 (main_xor_aux_and_not_stale_held_for_7_s_timer + 1)[:8]),
             otherwise=main_xor_aux_and_not_stale_held_for_7_s_timer,
+        ))
+        m.d.sync += running_and_not_speed_600_rpm_held_for_2_s_timer.eq(first_of(
+            (~(term & ~speed_gt_11 & sampled), Const(0, 6)),
+            (self.tick & ~running_and_not_speed_600_rpm_held_for_2_s_timer_at_40,
+                (running_and_not_speed_600_rpm_held_for_2_s_timer + 1)[:6]),
+            otherwise=running_and_not_speed_600_rpm_held_for_2_s_timer,
         ))
         m.d.sync += sample_timer.eq(first_of(
             (self.sample, Const(0, 6)),

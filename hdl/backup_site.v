@@ -57,7 +57,7 @@
 //   out  precharge_fault  1     latched fault: pre held for precharge_time
 //   out  contact_fault    1     latched fault: ((main xor aux) and not stale) held for 7 s
 //   out  no_start         1     latched fault: genset.off and (tries = 3)
-//   out  stalled          1     latched fault: running and not (speed >= 600 rpm)
+//   out  stalled          1     latched fault: (running and not (speed >= 600 rpm)) held for 2 s
 //
 //   code  state                word
 //   0     battery.isolated     00000000000  (initial)
@@ -204,6 +204,7 @@ module backup_site (
   wire bms_alarm_gt_0;  // at the last sample, bms_alarm > 0
   wire pre_held_for_precharge_time;  // pre held for precharge_time
   wire main_xor_aux_and_not_stale_held_for_7_s;  // ((main xor aux) and not stale) held for 7 s
+  wire running_and_not_speed_600_rpm_held_for_2_s;  // (running and not (speed >= 600 rpm)) held for 2 s
   wire battery_running;  // a tick has come since the last reset, trip or opening fault
   wire transfer_group_running;  // a tick has come since the last reset, trip or opening fault
   wire transfer_running;  // a tick has come since the last reset, trip or opening fault
@@ -228,6 +229,8 @@ module backup_site (
   reg [4:0] grid_pin_or_gen_pin_held_for_1_s_timer;  // times (grid.pin or gen.pin) held for 1 s
   reg [7:0] pre_held_for_precharge_time_timer;  // times pre held for precharge_time
   reg [7:0] main_xor_aux_and_not_stale_held_for_7_s_timer;  // times ((main xor aux) and not stale) held for 7 s
+  // times (running and not (speed >= 600 rpm)) held for 2 s
+  reg [5:0] running_and_not_speed_600_rpm_held_for_2_s_timer;
   reg [5:0] sample_timer;  // time since the last sample
   reg [6:0] battery_state_timer;  // how long the state's word has been held
   reg battery_dead_timer;  // time since a switch last moved
@@ -280,6 +283,7 @@ module backup_site (
   wire grid_pin_or_gen_pin_held_for_1_s_timer_at_20 = grid_pin_or_gen_pin_held_for_1_s_timer == 5'd20;
   wire pre_held_for_precharge_time_timer_at_200 = pre_held_for_precharge_time_timer == 8'd200;
   wire main_xor_aux_and_not_stale_held_for_7_s_timer_at_140 = main_xor_aux_and_not_stale_held_for_7_s_timer == 8'd140;
+  wire running_and_not_speed_600_rpm_held_for_2_s_timer_at_40 = running_and_not_speed_600_rpm_held_for_2_s_timer == 6'd40;
   wire sample_timer_at_60 = sample_timer == 6'd60;
   wire battery_state_timer_at_99 = battery_state_timer == 7'd99;
   wire battery_dead_timer_at_1 = battery_dead_timer == 1'b1;
@@ -630,7 +634,11 @@ module backup_site (
       & (main_xor_aux_and_not_stale_held_for_7_s | (tick & main_xor_aux_and_not_stale_held_for_7_s_timer_at_140));
   wire contact_fault_next = term_3 | (contact_fault & ~clear_rises);
   wire no_start_next = (in_genset_off & (tries[1] & tries[0])) | (no_start & ~clear_rises);
-  wire stalled_next = (term & ~speed_gt_11 & sampled) | (stalled & ~clear_rises);
+  wire running_and_not_speed_600_rpm_held_for_2_s_next = term & ~speed_gt_11 & sampled
+      & (running_and_not_speed_600_rpm_held_for_2_s
+      | (tick & running_and_not_speed_600_rpm_held_for_2_s_timer_at_40));
+  wire stalled_next = (term & ~speed_gt_11 & sampled & running_and_not_speed_600_rpm_held_for_2_s)
+      | (stalled & ~clear_rises);
   wire stale_next = ~sample & sample_timer_at_60;
   wire battery_running_next = ~battery_halt & (battery_running | tick);
   wire [1:0] battery_state_next = battery_next_state;
@@ -699,6 +707,12 @@ module backup_site (
       (tick & ~main_xor_aux_and_not_stale_held_for_7_s_timer_at_140)
           ? (main_xor_aux_and_not_stale_held_for_7_s_timer + 8'd1) :
       main_xor_aux_and_not_stale_held_for_7_s_timer;
+  wire [5:0] running_and_not_speed_600_rpm_held_for_2_s_timer_next =
+      rst ? 6'd0 :
+      ~(term & ~speed_gt_11 & sampled) ? 6'd0 :
+      (tick & ~running_and_not_speed_600_rpm_held_for_2_s_timer_at_40)
+          ? (running_and_not_speed_600_rpm_held_for_2_s_timer + 6'd1) :
+      running_and_not_speed_600_rpm_held_for_2_s_timer;
   wire [5:0] sample_timer_next =
       rst ? 6'd0 :
       sample ? 6'd0 :
@@ -747,12 +761,12 @@ module backup_site (
       run_hours;
 
   // These flip-flops share one vector, which Icarus runs far faster than one register each.
-  localparam [185:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+  localparam [186:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0,
-      1'b0, 3'd0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0,
-      16'd36000, 18'd144000, 8'd200, 10'd599, 9'd299, 13'd5999, 13'd5999, 26'd36000000};
-  reg [185:0] flops;
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 1'b0, 1'b0,
+      2'd0, 1'b0, 3'd0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 2'd0, 1'b0,
+      1'b0, 16'd36000, 18'd144000, 8'd200, 10'd599, 9'd299, 13'd5999, 13'd5999, 26'd36000000};
+  reg [186:0] flops;
   assign {sampled, low, critical, enabled_gt_0, aux_gt_0, is_10_times_v_link_gt_9_times_v_battery, v_battery_gt_60,
       current_gt_4, current_gt_minus_5, mains_gt_0, good_mains_held_for_reconnect, auto_gt_0, manual_gt_0,
       clock_day_gt_0, clock_minute_gt_1319, clock_minute_gt_1439, clock_minute_gt_419, clock_day_gt_6,
@@ -760,14 +774,14 @@ module backup_site (
       serviced_rises_armed, serviced_rises, grid_pin_or_gen_pin_held_for_1_s, soc_gt_2_times_shed_soc_minus_1,
       soc_gt_2_times_shed_soc_plus_9, soc_gt_2_times_last_soc_minus_1, soc_gt_2_times_last_soc_plus_9,
       clear_was_low, tripped, bms_alarm_gt_0, bms_fault, pre_held_for_precharge_time, precharge_fault,
-      main_xor_aux_and_not_stale_held_for_7_s, contact_fault, no_start, stalled, stale, battery_running,
-      battery_state, pre, main, transfer_group_running, transfer_running, transfer_state, genset_running,
-      genset_state, grid, gen, fuel, glow, starter, alarm, service_running, service_state, lamp, loads_running,
-      loads_state, comfort, normal, tries, run_hours_reached_service_hours, awake,
-      good_mains_held_for_reconnect_timer_reconnect, running_held_for_least_run_timer_least_run,
+      main_xor_aux_and_not_stale_held_for_7_s, contact_fault, no_start, running_and_not_speed_600_rpm_held_for_2_s,
+      stalled, stale, battery_running, battery_state, pre, main, transfer_group_running, transfer_running,
+      transfer_state, genset_running, genset_state, grid, gen, fuel, glow, starter, alarm, service_running,
+      service_state, lamp, loads_running, loads_state, comfort, normal, tries, run_hours_reached_service_hours,
+      awake, good_mains_held_for_reconnect_timer_reconnect, running_held_for_least_run_timer_least_run,
       pre_held_for_precharge_time_timer_precharge_time, genset_state_timer_glow_time, genset_state_timer_crank_time,
       genset_state_timer_warm_up, genset_state_timer_cool_down, run_hours_service_hours} = flops;
-  wire [185:0] flops_next = rst ? flops_at_reset : {sampled_next, low_next, critical_next, enabled_gt_0_next,
+  wire [186:0] flops_next = rst ? flops_at_reset : {sampled_next, low_next, critical_next, enabled_gt_0_next,
       aux_gt_0_next, is_10_times_v_link_gt_9_times_v_battery_next, v_battery_gt_60_next, current_gt_4_next,
       current_gt_minus_5_next, mains_gt_0_next, good_mains_held_for_reconnect_next, auto_gt_0_next,
       manual_gt_0_next, clock_day_gt_0_next, clock_minute_gt_1319_next, clock_minute_gt_1439_next,
@@ -777,15 +791,16 @@ module backup_site (
       soc_gt_2_times_shed_soc_minus_1_next, soc_gt_2_times_shed_soc_plus_9_next,
       soc_gt_2_times_last_soc_minus_1_next, soc_gt_2_times_last_soc_plus_9_next, clear_was_low_next, tripped_next,
       bms_alarm_gt_0_next, bms_fault_next, pre_held_for_precharge_time_next, precharge_fault_next,
-      main_xor_aux_and_not_stale_held_for_7_s_next, contact_fault_next, no_start_next, stalled_next, stale_next,
-      battery_running_next, battery_state_next, pre_next, main_next, transfer_group_running_next,
-      transfer_running_next, transfer_state_next, genset_running_next, genset_state_next, grid_next, gen_next,
-      fuel_next, glow_next, starter_next, alarm_next, service_running_next, service_state_next, lamp_next,
-      loads_running_next, loads_state_next, comfort_next, normal_next, tries_next,
-      run_hours_reached_service_hours_next, awake_next, good_mains_held_for_reconnect_timer_reconnect_next,
-      running_held_for_least_run_timer_least_run_next, pre_held_for_precharge_time_timer_precharge_time_next,
-      genset_state_timer_glow_time_next, genset_state_timer_crank_time_next, genset_state_timer_warm_up_next,
-      genset_state_timer_cool_down_next, run_hours_service_hours_next};
+      main_xor_aux_and_not_stale_held_for_7_s_next, contact_fault_next, no_start_next,
+      running_and_not_speed_600_rpm_held_for_2_s_next, stalled_next, stale_next, battery_running_next,
+      battery_state_next, pre_next, main_next, transfer_group_running_next, transfer_running_next,
+      transfer_state_next, genset_running_next, genset_state_next, grid_next, gen_next, fuel_next, glow_next,
+      starter_next, alarm_next, service_running_next, service_state_next, lamp_next, loads_running_next,
+      loads_state_next, comfort_next, normal_next, tries_next, run_hours_reached_service_hours_next, awake_next,
+      good_mains_held_for_reconnect_timer_reconnect_next, running_held_for_least_run_timer_least_run_next,
+      pre_held_for_precharge_time_timer_precharge_time_next, genset_state_timer_glow_time_next,
+      genset_state_timer_crank_time_next, genset_state_timer_warm_up_next, genset_state_timer_cool_down_next,
+      run_hours_service_hours_next};
 
   initial flops = flops_at_reset;
   initial good_mains_held_for_reconnect_timer = 16'd0;
@@ -793,6 +808,7 @@ module backup_site (
   initial grid_pin_or_gen_pin_held_for_1_s_timer = 5'd0;
   initial pre_held_for_precharge_time_timer = 8'd0;
   initial main_xor_aux_and_not_stale_held_for_7_s_timer = 8'd0;
+  initial running_and_not_speed_600_rpm_held_for_2_s_timer = 6'd0;
   initial sample_timer = 6'd0;
   initial battery_state_timer = 7'd0;
   initial battery_dead_timer = 1'b0;
@@ -809,6 +825,7 @@ module backup_site (
     grid_pin_or_gen_pin_held_for_1_s_timer <= grid_pin_or_gen_pin_held_for_1_s_timer_next;
     pre_held_for_precharge_time_timer <= pre_held_for_precharge_time_timer_next;
     main_xor_aux_and_not_stale_held_for_7_s_timer <= main_xor_aux_and_not_stale_held_for_7_s_timer_next;
+    running_and_not_speed_600_rpm_held_for_2_s_timer <= running_and_not_speed_600_rpm_held_for_2_s_timer_next;
     sample_timer <= sample_timer_next;
     battery_state_timer <= battery_state_timer_next;
     battery_dead_timer <= battery_dead_timer_next;

@@ -57,7 +57,7 @@
 --   out  precharge_fault  1     latched fault: pre held for precharge_time
 --   out  contact_fault    1     latched fault: ((main xor aux) and not stale) held for 7 s
 --   out  no_start         1     latched fault: genset.off and (tries = 3)
---   out  stalled          1     latched fault: running and not (speed >= 600 rpm)
+--   out  stalled          1     latched fault: (running and not (speed >= 600 rpm)) held for 2 s
 --
 --   code  state                word
 --   0     battery.isolated     00000000000  (initial)
@@ -210,7 +210,8 @@ architecture rtl of backup_site is
   signal main_xor_aux_and_not_stale_held_for_7_s : boolean := false;  -- ((main xor aux) and not stale) held for 7 s
   signal contact_fault_q : boolean := false;  -- latched fault: ((main xor aux) and not stale) held for 7 s
   signal no_start_q : boolean := false;  -- latched fault: genset.off and (tries = 3)
-  signal stalled_q : boolean := false;  -- latched fault: running and not (speed >= 600 rpm)
+  signal running_and_not_speed_600_rpm_held_for_2_s : boolean := false;  -- (running and not (speed >= 600 rpm)) held for 2 s
+  signal stalled_q : boolean := false;  -- latched fault: (running and not (speed >= 600 rpm)) held for 2 s
   signal stale_q : boolean := false;  -- no sample for 3 s
   signal battery_running : boolean := false;  -- a tick has come since the last reset, trip or opening fault
   signal battery_state_q : unsigned(1 downto 0) := battery_isolated;
@@ -250,6 +251,7 @@ architecture rtl of backup_site is
   signal grid_pin_or_gen_pin_held_for_1_s_timer : unsigned(4 downto 0) := (others => '0');  -- times (grid.pin or gen.pin) held for 1 s
   signal pre_held_for_precharge_time_timer : unsigned(7 downto 0) := (others => '0');  -- times pre held for precharge_time
   signal main_xor_aux_and_not_stale_held_for_7_s_timer : unsigned(7 downto 0) := (others => '0');  -- times ((main xor aux) and not stale) held for 7 s
+  signal running_and_not_speed_600_rpm_held_for_2_s_timer : unsigned(5 downto 0) := (others => '0');  -- times (running and not (speed >= 600 rpm)) held for 2 s
   signal sample_timer : unsigned(5 downto 0) := (others => '0');  -- time since the last sample
   signal battery_state_timer : unsigned(6 downto 0) := (others => '0');  -- how long the state's word has been held
   signal battery_dead_timer : unsigned(0 downto 0) := (others => '0');  -- time since a switch last moved
@@ -278,6 +280,7 @@ architecture rtl of backup_site is
   signal grid_pin_or_gen_pin_held_for_1_s_timer_at_20 : boolean;
   signal pre_held_for_precharge_time_timer_at_200 : boolean;
   signal main_xor_aux_and_not_stale_held_for_7_s_timer_at_140 : boolean;
+  signal running_and_not_speed_600_rpm_held_for_2_s_timer_at_40 : boolean;
   signal sample_timer_at_60 : boolean;
   signal battery_state_timer_at_99 : boolean;
   signal battery_dead_timer_at_1 : boolean;
@@ -512,6 +515,7 @@ begin
   grid_pin_or_gen_pin_held_for_1_s_timer_at_20 <= grid_pin_or_gen_pin_held_for_1_s_timer = 20;
   pre_held_for_precharge_time_timer_at_200 <= pre_held_for_precharge_time_timer = 200;
   main_xor_aux_and_not_stale_held_for_7_s_timer_at_140 <= main_xor_aux_and_not_stale_held_for_7_s_timer = 140;
+  running_and_not_speed_600_rpm_held_for_2_s_timer_at_40 <= running_and_not_speed_600_rpm_held_for_2_s_timer = 40;
   sample_timer_at_60 <= sample_timer = 60;
   battery_state_timer_at_99 <= battery_state_timer = 99;
   battery_dead_timer_at_1 <= battery_dead_timer = 1;
@@ -799,6 +803,7 @@ begin
         main_xor_aux_and_not_stale_held_for_7_s <= false;
         contact_fault_q <= false;
         no_start_q <= false;
+        running_and_not_speed_600_rpm_held_for_2_s <= false;
         stalled_q <= false;
         stale_q <= false;
         battery_running <= false;
@@ -839,6 +844,7 @@ begin
         grid_pin_or_gen_pin_held_for_1_s_timer <= (others => '0');
         pre_held_for_precharge_time_timer <= (others => '0');
         main_xor_aux_and_not_stale_held_for_7_s_timer <= (others => '0');
+        running_and_not_speed_600_rpm_held_for_2_s_timer <= (others => '0');
         sample_timer <= (others => '0');
         battery_state_timer <= (others => '0');
         battery_dead_timer <= (others => '0');
@@ -952,7 +958,11 @@ begin
             or (tick = '1' and main_xor_aux_and_not_stale_held_for_7_s_timer_at_140));
         contact_fault_q <= term_3 or (contact_fault_q and not clear_rises);
         no_start_q <= (in_genset_off and (tries > 2)) or (no_start_q and not clear_rises);
-        stalled_q <= (term and not speed_gt_11 and sampled) or (stalled_q and not clear_rises);
+        running_and_not_speed_600_rpm_held_for_2_s <= term and not speed_gt_11 and sampled
+            and (running_and_not_speed_600_rpm_held_for_2_s
+            or (tick = '1' and running_and_not_speed_600_rpm_held_for_2_s_timer_at_40));
+        stalled_q <= (term and not speed_gt_11 and sampled and running_and_not_speed_600_rpm_held_for_2_s)
+            or (stalled_q and not clear_rises);
         stale_q <= sample = '0' and sample_timer_at_60;
         battery_running <= not battery_halt and (battery_running or tick = '1');
         battery_state_q <= battery_next_state;
@@ -1032,6 +1042,11 @@ begin
           main_xor_aux_and_not_stale_held_for_7_s_timer <= "00000000";
         elsif tick = '1' and not main_xor_aux_and_not_stale_held_for_7_s_timer_at_140 then
           main_xor_aux_and_not_stale_held_for_7_s_timer <= main_xor_aux_and_not_stale_held_for_7_s_timer + 1;
+        end if;
+        if not (term and not speed_gt_11 and sampled) then
+          running_and_not_speed_600_rpm_held_for_2_s_timer <= "000000";
+        elsif tick = '1' and not running_and_not_speed_600_rpm_held_for_2_s_timer_at_40 then
+          running_and_not_speed_600_rpm_held_for_2_s_timer <= running_and_not_speed_600_rpm_held_for_2_s_timer + 1;
         end if;
         if sample = '1' then
           sample_timer <= "000000";

@@ -4,7 +4,8 @@
 // sees each output both before a clock edge and after it.
 // Where a property speaks of something that is no port, such as a debounced condition or a guard, the monitor works
 // it out again from the ports. Registers named p1_..., p2_... belong to the property of that number.
-// A stated property may count on feedback, so its assertion is waived once feedback has failed, until a reset.
+// A stated property may count on feedback that it does not name. So once that feedback has failed, its assertion is
+// waived until a reset.
 
 // verilator lint_off SYMRSVDWORD
 module backup_site_monitor (
@@ -246,7 +247,7 @@ module backup_site_monitor (
   wire [12:0] genset_state_timer_cool_down;  // cool_down, in ticks of genset_state_timer
   wire [25:0] run_hours_service_hours;  // service_hours, in ticks of run_hours
   wire p0_on_tick;
-  wire p0_feedback_failed;
+  wire p0_aux_failed;
   wire p1_was_tripped;
   wire p1_grid_was;
   wire p1_gen_was;
@@ -269,6 +270,7 @@ module backup_site_monitor (
   wire p15_was_tripped;
   wire p16_was_tripped;
   wire p20_was_tripped;
+  wire p21_running_and_not_speed_600_rpm_held_for_2_s_2;  // (running and not (speed >= 600 rpm)) held for 2 s
   wire p21_was_tripped;
   wire p22_charged_within_last_500_ms;  // charged within last 500 ms
   wire p23_enabled_and_not_aux_within_last_500_ms;  // (enabled and not aux) within last 500 ms
@@ -337,8 +339,9 @@ module backup_site_monitor (
   wire p45_alarm_contact;
   wire p45_was_tripped;
   wire p46_tries_3_or_stalled_within_last_500_ms;  // ((tries = 3) or stalled) within last 500 ms
-  // (running and not (speed >= 600 rpm)) within last 500 ms
-  wire p47_running_and_not_speed_600_rpm_within_last_500_ms;
+  wire p47_running_and_not_speed_600_rpm_held_for_2_s_2;  // (running and not (speed >= 600 rpm)) held for 2 s
+  // ((running and not (speed >= 600 rpm)) held for 2 s) within last 500 ms
+  wire p47_running_and_not_speed_600_rpm_held_for_2_s_withi;
   wire p47_stalled_rises_armed;
   wire p47_stalled_rises;  // stalled rises, since the last tick
   wire p48_genset_locked_falls_armed;
@@ -369,7 +372,7 @@ module backup_site_monitor (
   wire p55_on_tick;
   wire p56_on_tick;
   wire p56_fuel_contact;
-  wire p56_speed_600_rpm_within_last_500_ms;  // (speed >= 600 rpm) within last 500 ms
+  wire p56_speed_600_rpm_within_last_2_5_s;  // (speed >= 600 rpm) within last 2.5 s
   wire p56_was_tripped;
   wire p57_on_tick;
   wire p57_gen_contact;
@@ -452,6 +455,8 @@ module backup_site_monitor (
   reg [2:0] p15_watch;
   reg [3:0] p16_watch;
   reg [3:0] p20_watch;
+  // times (running and not (speed >= 600 rpm)) held for 2 s
+  reg [5:0] p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2;
   reg [3:0] p21_watch;
   reg [3:0] p22_charged_within_last_500_ms_timer;  // times charged within last 500 ms
   reg [3:0] p23_enabled_and_not_aux_within_last_500_ms_timer;  // times (enabled and not aux) within last 500 ms
@@ -491,8 +496,10 @@ module backup_site_monitor (
   reg [1:0] p45_watch;
   reg [3:0] p45_watch_2;
   reg [3:0] p46_tries_3_or_stalled_within_last_500_ms_timer;  // times ((tries = 3) or stalled) within last 500 ms
-  // times (running and not (speed >= 600 rpm)) within last 500 ms
-  reg [3:0] p47_running_and_not_speed_600_rpm_within_last_500_ms_timer;
+  // times (running and not (speed >= 600 rpm)) held for 2 s
+  reg [5:0] p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2;
+  // times ((running and not (speed >= 600 rpm)) held for 2 s) within last 500 ms
+  reg [3:0] p47_running_and_not_speed_600_rpm_held_for_2_s_withi_timer;
   reg [3:0] p48_tripped_within_last_500_ms_timer;  // times tripped within last 500 ms
   reg [1:0] p49_watch;
   reg [3:0] p49_watch_2;
@@ -508,7 +515,7 @@ module backup_site_monitor (
   reg [3:0] p54_running_held_for_10_min_or_not_transfer_island_o_timer;
   reg [13:0] p55_watch;
   reg [1:0] p56_watch;
-  reg [3:0] p56_speed_600_rpm_within_last_500_ms_timer;  // times (speed >= 600 rpm) within last 500 ms
+  reg [5:0] p56_speed_600_rpm_within_last_2_5_s_timer;  // times (speed >= 600 rpm) within last 2.5 s
   reg [3:0] p56_watch_2;
   reg [1:0] p57_watch;
   reg [12:0] p57_watch_2;
@@ -564,6 +571,7 @@ module backup_site_monitor (
   wire p15_watch_at_6 = p15_watch == 3'd6;
   wire p16_watch_at_8 = p16_watch == 4'd8;
   wire p20_watch_at_8 = p20_watch == 4'd8;
+  wire p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2_at_40 = p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2 == 6'd40;
   wire p21_watch_at_8 = p21_watch == 4'd8;
   wire p22_charged_within_last_500_ms_timer_at_10 = p22_charged_within_last_500_ms_timer == 4'd10;
   wire p23_enabled_and_not_aux_within_last_500_ms_timer_at_10 = p23_enabled_and_not_aux_within_last_500_ms_timer == 4'd10;
@@ -600,7 +608,8 @@ module backup_site_monitor (
   wire p45_watch_at_3 = p45_watch == 2'd3;
   wire p45_watch_2_at_10 = p45_watch_2 == 4'd10;
   wire p46_tries_3_or_stalled_within_last_500_ms_timer_at_10 = p46_tries_3_or_stalled_within_last_500_ms_timer == 4'd10;
-  wire p47_running_and_not_speed_600_rpm_within_last_500_ms_timer_at_10 = p47_running_and_not_speed_600_rpm_within_last_500_ms_timer == 4'd10;
+  wire p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2_at_40 = p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2 == 6'd40;
+  wire p47_running_and_not_speed_600_rpm_held_for_2_s_withi_timer_at_10 = p47_running_and_not_speed_600_rpm_held_for_2_s_withi_timer == 4'd10;
   wire p48_tripped_within_last_500_ms_timer_at_10 = p48_tripped_within_last_500_ms_timer == 4'd10;
   wire p49_watch_at_3 = p49_watch == 2'd3;
   wire p49_watch_2_at_10 = p49_watch_2 == 4'd10;
@@ -614,7 +623,7 @@ module backup_site_monitor (
   wire p54_running_held_for_10_min_or_not_transfer_island_o_timer_at_10 = p54_running_held_for_10_min_or_not_transfer_island_o_timer == 4'd10;
   wire p55_watch_at_12001 = p55_watch == 14'd12001;
   wire p56_watch_at_3 = p56_watch == 2'd3;
-  wire p56_speed_600_rpm_within_last_500_ms_timer_at_10 = p56_speed_600_rpm_within_last_500_ms_timer == 4'd10;
+  wire p56_speed_600_rpm_within_last_2_5_s_timer_at_50 = p56_speed_600_rpm_within_last_2_5_s_timer == 6'd50;
   wire p56_watch_2_at_10 = p56_watch_2 == 4'd10;
   wire p57_watch_at_3 = p57_watch == 2'd3;
   wire p57_watch_2_at_6140 = p57_watch_2 == 13'd6140;
@@ -790,41 +799,43 @@ module backup_site_monitor (
   wire term_26 = (grid ^ grid_after) | (gen ^ gen_after) | (fuel ^ fuel_after) | (glow ^ glow_after)
       | (starter ^ starter_after) | (alarm ^ alarm_after);
   wire term_27 = ~(battery_state == battery_state_after) | (pre ^ pre_after) | (main ^ main_after);
-  wire term_28 = is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & sampled;
-  wire term_29 = enabled_gt_0 & ~aux_gt_0 & sampled;
-  wire term_30 = ~current_gt_4 & current_gt_minus_5 & ~enabled_gt_0;
+  wire term_28 = (genset_state == genset_warming) | (genset_state == genset_loaded)
+      | (genset_state == genset_idling);
+  wire term_29 = is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & sampled;
+  wire term_30 = enabled_gt_0 & ~aux_gt_0 & sampled;
+  wire term_31 = ~current_gt_4 & current_gt_minus_5 & ~enabled_gt_0;
   wire p25_watch_at_2 = p25_watch[1];
   wire p25_watch_at_1 = |p25_watch;
-  wire term_31 = (p25_watch_at_3 | (p25_watch_at_2 & (p25_on_tick | tick)) | (p25_watch_at_1 & p25_on_tick & tick))
+  wire term_32 = (p25_watch_at_3 | (p25_watch_at_2 & (p25_on_tick | tick)) | (p25_watch_at_1 & p25_on_tick & tick))
       ? pre : p25_pre_contact;
   wire p26_watch_at_2 = p26_watch[1];
   wire p26_watch_at_1 = |p26_watch;
-  wire term_32 = (p26_watch_at_3 | (p26_watch_at_2 & (p26_on_tick | tick)) | (p26_watch_at_1 & p26_on_tick & tick))
+  wire term_33 = (p26_watch_at_3 | (p26_watch_at_2 & (p26_on_tick | tick)) | (p26_watch_at_1 & p26_on_tick & tick))
       ? pre : p26_pre_contact;
-  wire term_33 = p26_pre_follows ? pre_after : term_32;
-  wire term_34 = rst ? 1'b0 : term_33;
-  wire term_35 = aux_gt_0 | bms_fault | contact_fault | stale;
-  wire term_36 = sampled | bms_fault | contact_fault | stale;
+  wire term_34 = p26_pre_follows ? pre_after : term_33;
+  wire term_35 = rst ? 1'b0 : term_34;
+  wire term_36 = aux_gt_0 | bms_fault | contact_fault | stale;
+  wire term_37 = sampled | bms_fault | contact_fault | stale;
   wire p27_watch_at_2 = p27_watch[1];
   wire p27_watch_at_1 = |p27_watch;
-  wire term_37 = (p27_watch_at_3 | (p27_watch_at_2 & (p27_on_tick | tick)) | (p27_watch_at_1 & p27_on_tick & tick))
+  wire term_38 = (p27_watch_at_3 | (p27_watch_at_2 & (p27_on_tick | tick)) | (p27_watch_at_1 & p27_on_tick & tick))
       ? pre : p27_pre_contact;
-  wire term_38 = p27_pre_follows ? pre_after : term_37;
-  wire term_39 = rst ? 1'b0 : term_38;
+  wire term_39 = p27_pre_follows ? pre_after : term_38;
+  wire term_40 = rst ? 1'b0 : term_39;
   wire p28_watch_at_2 = p28_watch[1];
   wire p28_watch_at_1 = |p28_watch;
-  wire term_40 = p28_watch_at_3 | (p28_watch_at_2 & (p28_on_tick | tick)) | (p28_watch_at_1 & p28_on_tick & tick);
-  wire term_41 = term_40 ? pre : p28_pre_contact;
-  wire term_42 = term_40 ? main : p28_main_contact;
-  wire term_43 = bms_alarm_gt_0 & sampled & ~rst;
-  wire term_44 = term_43 | (p28_latched & ~(clear & clear_was_low));
+  wire term_41 = p28_watch_at_3 | (p28_watch_at_2 & (p28_on_tick | tick)) | (p28_watch_at_1 & p28_on_tick & tick);
+  wire term_42 = term_41 ? pre : p28_pre_contact;
+  wire term_43 = term_41 ? main : p28_main_contact;
+  wire term_44 = bms_alarm_gt_0 & sampled & ~rst;
+  wire term_45 = term_44 | (p28_latched & ~(clear & clear_was_low));
   wire p29_watch_at_2 = p29_watch[1];
   wire p29_watch_at_1 = |p29_watch;
-  wire term_45 = (p29_watch_at_3 | (p29_watch_at_2 & (p29_on_tick | tick)) | (p29_watch_at_1 & p29_on_tick & tick))
+  wire term_46 = (p29_watch_at_3 | (p29_watch_at_2 & (p29_on_tick | tick)) | (p29_watch_at_1 & p29_on_tick & tick))
       ? main : p29_main_contact;
   wire p35_watch_at_2 = p35_watch[1];
   wire p35_watch_at_1 = |p35_watch;
-  wire term_46 = (p35_watch_at_3 | (p35_watch_at_2 & (p35_on_tick | tick)) | (p35_watch_at_1 & p35_on_tick & tick))
+  wire term_47 = (p35_watch_at_3 | (p35_watch_at_2 & (p35_on_tick | tick)) | (p35_watch_at_1 & p35_on_tick & tick))
       ? grid : p35_grid_contact;
   wire good_mains_held_for_reconnect_timer_at_1200 = (|good_mains_held_for_reconnect_timer[15:11])
       | (good_mains_held_for_reconnect_timer[10]
@@ -832,40 +843,38 @@ module backup_site_monitor (
       | (good_mains_held_for_reconnect_timer[7]
       & (good_mains_held_for_reconnect_timer[6]
       | (good_mains_held_for_reconnect_timer[5] & good_mains_held_for_reconnect_timer[4])))));
-  wire term_47 = mains_gt_0 & ~stale & sampled & p36_good_mains_held_for_1_min;
+  wire term_48 = mains_gt_0 & ~stale & sampled & p36_good_mains_held_for_1_min;
   wire p37_watch_at_2 = p37_watch[1];
   wire p37_watch_at_1 = |p37_watch;
-  wire term_48 = (p37_watch_at_3 | (p37_watch_at_2 & (p37_on_tick | tick)) | (p37_watch_at_1 & p37_on_tick & tick))
+  wire term_49 = (p37_watch_at_3 | (p37_watch_at_2 & (p37_on_tick | tick)) | (p37_watch_at_1 & p37_on_tick & tick))
       ? grid : p37_grid_contact;
   wire p38_watch_at_2 = p38_watch[1];
   wire p38_watch_at_1 = |p38_watch;
-  wire term_49 = (p38_watch_at_3 | (p38_watch_at_2 & (p38_on_tick | tick)) | (p38_watch_at_1 & p38_on_tick & tick))
+  wire term_50 = (p38_watch_at_3 | (p38_watch_at_2 & (p38_on_tick | tick)) | (p38_watch_at_1 & p38_on_tick & tick))
       ? starter : p38_starter_contact;
   wire p39_watch_at_2 = p39_watch[1];
   wire p39_watch_at_1 = |p39_watch;
-  wire term_50 = (p39_watch_at_3 | (p39_watch_at_2 & (p39_on_tick | tick)) | (p39_watch_at_1 & p39_on_tick & tick))
+  wire term_51 = (p39_watch_at_3 | (p39_watch_at_2 & (p39_on_tick | tick)) | (p39_watch_at_1 & p39_on_tick & tick))
       ? starter : p39_starter_contact;
-  wire term_51 = p39_starter_follows ? starter_after : term_50;
-  wire term_52 = rst ? 1'b0 : term_51;
-  wire term_53 = speed_gt_11 | (~auto_gt_0 & ~manual_gt_0) | stale | stalled;
-  wire term_54 = sampled | stale | stalled;
-  wire term_55 = ~(genset_state == genset_resting) & (genset_state_after == 3'd3);
+  wire term_52 = p39_starter_follows ? starter_after : term_51;
+  wire term_53 = rst ? 1'b0 : term_52;
+  wire term_54 = speed_gt_11 | (~auto_gt_0 & ~manual_gt_0) | stale | stalled;
+  wire term_55 = sampled | stale | stalled;
+  wire term_56 = ~(genset_state == genset_resting) & (genset_state_after == 3'd3);
   wire p41_watch_at_2 = p41_watch[1];
   wire p41_watch_at_1 = |p41_watch;
-  wire term_56 = (p41_watch_at_3 | (p41_watch_at_2 & (p41_on_tick | tick)) | (p41_watch_at_1 & p41_on_tick & tick))
+  wire term_57 = (p41_watch_at_3 | (p41_watch_at_2 & (p41_on_tick | tick)) | (p41_watch_at_1 & p41_on_tick & tick))
       ? glow : p41_glow_contact;
-  wire term_57 = auto_gt_0 & (((transfer_state == transfer_island)
+  wire term_58 = auto_gt_0 & (((transfer_state == transfer_island)
       & (critical | bms_fault | precharge_fault | contact_fault | (low & term_18))) | term_19);
-  wire term_58 = ~speed_gt_1 & (manual_gt_0 | term_57) & sampled;
-  wire term_59 = (manual_gt_0 | term_57) & ~speed_gt_1 & sampled;
+  wire term_59 = ~speed_gt_1 & (manual_gt_0 | term_58) & sampled;
+  wire term_60 = (manual_gt_0 | term_58) & ~speed_gt_1 & sampled;
   wire p45_watch_at_2 = p45_watch[1];
   wire p45_watch_at_1 = |p45_watch;
-  wire term_60 = p45_watch_at_3 | (p45_watch_at_2 & (p45_on_tick | tick)) | (p45_watch_at_1 & p45_on_tick & tick);
-  wire term_61 = term_60 ? fuel : p45_fuel_contact;
-  wire term_62 = term_60 ? alarm : p45_alarm_contact;
-  wire term_63 = (genset_state == genset_warming) | (genset_state == genset_loaded)
-      | (genset_state == genset_idling);
-  wire term_64 = term_63 & ~speed_gt_11 & sampled;
+  wire term_61 = p45_watch_at_3 | (p45_watch_at_2 & (p45_on_tick | tick)) | (p45_watch_at_1 & p45_on_tick & tick);
+  wire term_62 = term_61 ? fuel : p45_fuel_contact;
+  wire term_63 = term_61 ? alarm : p45_alarm_contact;
+  wire term_64 = term_28 & ~speed_gt_11 & sampled & p47_running_and_not_speed_600_rpm_held_for_2_s_2;
   wire term_65 = ~(genset_state == genset_locked) & p48_genset_locked_falls_armed;
   wire p49_watch_at_2 = p49_watch[1];
   wire p49_watch_at_1 = |p49_watch;
@@ -875,14 +884,14 @@ module backup_site_monitor (
   wire p50_watch_at_1 = |p50_watch;
   wire term_67 = (p50_watch_at_3 | (p50_watch_at_2 & (p50_on_tick | tick)) | (p50_watch_at_1 & p50_on_tick & tick))
       ? fuel : p50_fuel_contact;
-  wire term_68 = (manual_gt_0 | term_57) & (transfer_state == transfer_island) & sampled;
+  wire term_68 = (manual_gt_0 | term_58) & (transfer_state == transfer_island) & sampled;
   wire term_69 = ~(genset_state == genset_idling) & (genset_state_after == 3'd6);
-  wire term_70 = (~auto_gt_0 & ~manual_gt_0) | stale | stalled | manual_gt_0 | term_57;
-  wire term_71 = (~(manual_gt_0 | term_57) | p53_was_tripped) & (sampled | p53_was_tripped);
+  wire term_70 = (~auto_gt_0 & ~manual_gt_0) | stale | stalled | manual_gt_0 | term_58;
+  wire term_71 = (~(manual_gt_0 | term_58) | p53_was_tripped) & (sampled | p53_was_tripped);
   wire term_72 = ~(genset_state == genset_idling) & p53_genset_idling_falls_armed;
-  wire term_73 = ((term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island)
+  wire term_73 = ((term_28 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island)
       | (~auto_gt_0 & ~manual_gt_0) | stale | stalled)
-      & (sampled | (term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island) | stale
+      & (sampled | (term_28 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island) | stale
       | stalled);
   wire term_74 = (genset_state_after == 3'd4) | (genset_state_after == 3'd5) | (genset_state_after == 3'd6);
   wire term_75 = (~auto_gt_0 & ~manual_gt_0) | stale | stalled;
@@ -956,20 +965,21 @@ module backup_site_monitor (
   wire term_110 = ~(~(transfer_state == transfer_state_after) | (term_109 & (grid ^ grid_after)));
   wire term_111 = rst | trip | p20_was_tripped;
   wire term_112 = ~(~(transfer_state == transfer_state_after) | (term_111 & (grid ^ grid_after)));
-  wire term_113 = rst | trip | p21_was_tripped;
-  wire term_114 = ~(~(transfer_state == transfer_state_after) | (term_113 & (grid ^ grid_after)));
-  wire term_115 = auto_gt_0 & (((transfer_state == transfer_island)
+  wire term_113 = ~(term_28 & ~speed_gt_11 & sampled);
+  wire term_114 = rst | trip | p21_was_tripped;
+  wire term_115 = ~(~(transfer_state == transfer_state_after) | (term_114 & (grid ^ grid_after)));
+  wire term_116 = auto_gt_0 & (((transfer_state == transfer_island)
       & (~p59_seen_soc_gt_2_times_critical_soc_minus_1 | bms_fault | precharge_fault | contact_fault
       | (p59_seen_is_2_times_start_soc_gt_soc & term_18))) | term_19);
-  wire term_116 = (grid | gen) & grid_pin_or_gen_pin_held_for_1_s & ~stale;
-  wire term_117 = rst | trip | p1_was_tripped;
-  wire term_118 = (term_117 & p1_grid_slow) ? p1_grid_was : grid;
-  wire term_119 = p1_grid_moved ? grid_after : term_118;
-  wire term_120 = (term_117 & p1_gen_slow) ? p1_gen_was : gen;
-  wire term_121 = p1_gen_moved ? gen_after : term_120;
-  wire p1_bad = term_119 & term_121;
-  wire term_122 = ~((glow & starter) | ((glow | starter) & gen)) & (fuel | ~(glow | starter));
-  wire p2_bad = ~term_122 & term_104;
+  wire term_117 = (grid | gen) & grid_pin_or_gen_pin_held_for_1_s & ~stale;
+  wire term_118 = rst | trip | p1_was_tripped;
+  wire term_119 = (term_118 & p1_grid_slow) ? p1_grid_was : grid;
+  wire term_120 = p1_grid_moved ? grid_after : term_119;
+  wire term_121 = (term_118 & p1_gen_slow) ? p1_gen_was : gen;
+  wire term_122 = p1_gen_moved ? gen_after : term_121;
+  wire p1_bad = term_120 & term_122;
+  wire term_123 = ~((glow & starter) | ((glow | starter) & gen)) & (fuel | ~(glow | starter));
+  wire p2_bad = ~term_123 & term_104;
   wire want_grid = in_transfer_on_grid;
   wire p3_bad = want_grid & want_gen;
   wire p4_bad = ~term_97 & ~(rst | trip | p4_was_tripped | bms_fault | precharge_fault | contact_fault
@@ -985,12 +995,12 @@ module backup_site_monitor (
       & ~((rst | trip | p9_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
       | precharge_fault_after | contact_fault_after) & ~(pre_after | main_after))
       & ~(p9_watch_at_3 | (p9_watch_at_2 & (p9_on_tick | tick)) | (p9_watch_at_1 & p9_on_tick & tick));
-  wire term_123 = rst | trip | p10_was_tripped;
-  wire term_124 = term_100 & ~(term_123 & ~(gen_after | fuel_after | glow_after | starter_after | alarm_after));
-  wire term_125 = ((grid ^ grid_after) & ~(term_123 & ~grid_after)) | term_124;
+  wire term_124 = rst | trip | p10_was_tripped;
+  wire term_125 = term_100 & ~(term_124 & ~(gen_after | fuel_after | glow_after | starter_after | alarm_after));
+  wire term_126 = ((grid ^ grid_after) & ~(term_124 & ~grid_after)) | term_125;
   wire p10_watch_at_2 = p10_watch[1];
   wire p10_watch_at_1 = |p10_watch;
-  wire p10_bad = term_125 & ~(p10_watch_at_3 | (p10_watch_at_2 & (p10_on_tick | tick))
+  wire p10_bad = term_126 & ~(p10_watch_at_3 | (p10_watch_at_2 & (p10_on_tick | tick))
       | (p10_watch_at_1 & p10_on_tick & tick));
   wire p11_watch_at_2 = p11_watch[1];
   wire p11_watch_at_1 = |p11_watch;
@@ -1001,124 +1011,125 @@ module backup_site_monitor (
   wire p12_bad = ((comfort ^ comfort_after) | (normal ^ normal_after))
       & ~((rst | trip | p12_was_tripped) & ~(comfort_after | normal_after))
       & ~(p12_watch_at_3 | (p12_watch_at_2 & (p12_on_tick | tick)) | (p12_watch_at_1 & p12_on_tick & tick));
-  wire term_126 = rst | trip | p13_was_tripped;
-  wire p13_bad = (term_126 & pre_after) | (term_126 & main_after) | (term_126 & grid_after) | (term_126 & gen_after)
-      | (term_126 & fuel_after) | (term_126 & glow_after) | (term_126 & starter_after) | (term_126 & comfort_after)
-      | (term_126 & normal_after) | (term_126 & alarm_after) | (term_126 & lamp_after)
+  wire term_127 = rst | trip | p13_was_tripped;
+  wire p13_bad = (term_127 & pre_after) | (term_127 & main_after) | (term_127 & grid_after) | (term_127 & gen_after)
+      | (term_127 & fuel_after) | (term_127 & glow_after) | (term_127 & starter_after) | (term_127 & comfort_after)
+      | (term_127 & normal_after) | (term_127 & alarm_after) | (term_127 & lamp_after)
       | (p13_was_tripped ^ tripped);
   wire p13_trigger = p13_was_tripped;
   wire p14_watch_at_100 = (&p14_watch[6:5]) & (|p14_watch[4:2]);
   wire p14_watch_at_99 = (&p14_watch[6:5]) & ((|p14_watch[4:2]) | (p14_watch[1] & p14_watch[0]));
-  wire term_127 = ~((p14_watch_at_101 | (p14_watch_at_100 & (p14_on_tick | tick))
+  wire term_128 = ~((p14_watch_at_101 | (p14_watch_at_100 & (p14_on_tick | tick))
       | (p14_watch_at_99 & p14_on_tick & tick)) & term_97);
   wire p14_bad = ~(battery_state == battery_state_after)
       & ~(rst | trip | p14_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
-      | precharge_fault_after | contact_fault_after | stale) & (battery_state == battery_isolated) & term_127;
+      | precharge_fault_after | contact_fault_after | stale) & (battery_state == battery_isolated) & term_128;
   wire p15_bad = stale & ~term_17 & ~(rst | trip | p15_was_tripped | bms_fault | precharge_fault | contact_fault
       | bms_fault_after | precharge_fault_after | contact_fault_after) & p15_watch_at_6 & ~term_96;
   wire p15_trigger = stale & ~term_17;
   wire p16_bad = stale & ~(no_start | stalled) & ~term_109 & term_110 & p16_watch_at_8 & ~term_102;
   wire p16_trigger = stale & ~(no_start | stalled);
-  wire term_128 = bms_fault_after ^ ((bms_alarm_gt_0 & sampled) | (bms_fault & ~(clear & clear_was_low)));
-  wire p17_bad = (~rst & term_128) | (bms_fault & (pre | main));
+  wire term_129 = bms_fault_after ^ ((bms_alarm_gt_0 & sampled) | (bms_fault & ~(clear & clear_was_low)));
+  wire p17_bad = (~rst & term_129) | (bms_fault & (pre | main));
   wire p17_trigger = bms_fault;
-  wire term_129 = precharge_fault_after ^ ((pre & pre_held_for_precharge_time)
+  wire term_130 = precharge_fault_after ^ ((pre & pre_held_for_precharge_time)
       | (precharge_fault & ~(clear & clear_was_low)));
-  wire p18_bad = (~rst & term_129) | (precharge_fault & (pre | main));
+  wire p18_bad = (~rst & term_130) | (precharge_fault & (pre | main));
   wire p18_trigger = precharge_fault;
-  wire term_130 = contact_fault_after ^ (((main ^ aux_gt_0) & ~stale & sampled
+  wire term_131 = contact_fault_after ^ (((main ^ aux_gt_0) & ~stale & sampled
       & main_xor_aux_and_not_stale_held_for_7_s) | (contact_fault & ~(clear & clear_was_low)));
-  wire p19_bad = (~rst & term_130) | (contact_fault & (pre | main));
+  wire p19_bad = (~rst & term_131) | (contact_fault & (pre | main));
   wire p19_trigger = contact_fault;
-  wire term_131 = no_start_after ^ (((genset_state == genset_off) & (tries[1] & tries[0]))
+  wire term_132 = no_start_after ^ (((genset_state == genset_off) & (tries[1] & tries[0]))
       | (no_start & ~(clear & clear_was_low)));
-  wire p20_bad = (~rst & term_131) | (no_start & ~term_111 & term_112 & p20_watch_at_8 & ~term_103);
+  wire p20_bad = (~rst & term_132) | (no_start & ~term_111 & term_112 & p20_watch_at_8 & ~term_103);
   wire p20_trigger = no_start;
-  wire term_132 = stalled_after ^ (term_64 | (stalled & ~(clear & clear_was_low)));
-  wire p21_bad = (~rst & term_132) | (stalled & ~no_start & ~term_113 & term_114 & p21_watch_at_8 & ~term_103);
+  wire term_133 = stalled_after ^ ((term_28 & ~speed_gt_11 & sampled
+      & p21_running_and_not_speed_600_rpm_held_for_2_s_2) | (stalled & ~(clear & clear_was_low)));
+  wire p21_bad = (~rst & term_133) | (stalled & ~no_start & ~term_114 & term_115 & p21_watch_at_8 & ~term_103);
   wire p21_trigger = stalled;
-  wire term_133 = p22_pre_moved ? pre_after : pre;
-  wire p22_bad = ~main & main_after & ~(term_133
+  wire term_134 = p22_pre_moved ? pre_after : pre;
+  wire p22_bad = ~main & main_after & ~(term_134
       & ((is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60) | p22_charged_within_last_500_ms)
-      & (sampled | (term_133 & p22_charged_within_last_500_ms))) & ~(term_25 | p0_feedback_failed);
+      & (sampled | (term_134 & p22_charged_within_last_500_ms))) & ~(term_25 | p0_aux_failed);
   wire p22_trigger = ~main & main_after;
-  wire term_134 = ~(((enabled_gt_0 & ~aux_gt_0) | p23_enabled_and_not_aux_within_last_500_ms)
+  wire term_135 = ~(((enabled_gt_0 & ~aux_gt_0) | p23_enabled_and_not_aux_within_last_500_ms)
       & (sampled | p23_enabled_and_not_aux_within_last_500_ms));
-  wire p23_bad = ~pre & pre_after & term_134 & ~(term_25 | p0_feedback_failed);
+  wire p23_bad = ~pre & pre_after & term_135;
   wire p23_trigger = ~pre & pre_after;
   wire p24_bad = main & ~main_after & ~(rst | trip | p24_was_tripped)
-      & ~((term_30 | stale | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault | bms_fault_after
+      & ~((term_31 | stale | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault | bms_fault_after
       | precharge_fault | precharge_fault_after | contact_fault | contact_fault_after)
       & (sampled | stale | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault | bms_fault_after
       | precharge_fault | precharge_fault_after | contact_fault | contact_fault_after))
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p24_trigger = main & ~main_after & ~(rst | trip | p24_was_tripped);
   wire p25_bad = p25_pre_contact & ~(rst | trip | p25_was_tripped) & p25_watch_2_at_210
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p25_trigger = ~(rst | trip | p25_was_tripped);
-  wire term_135 = rst ? 1'b0 : term_3;
-  wire term_136 = rst ? 1'b0 : (sampled | sample);
-  wire term_137 = ~(~term_35 & sampled) | ~(~(term_135 | bms_fault_after | contact_fault_after | stale_after)
-      & term_136) | p26_excused;
+  wire term_136 = rst ? 1'b0 : term_3;
+  wire term_137 = rst ? 1'b0 : (sampled | sample);
+  wire term_138 = ~(~term_36 & sampled) | ~(~(term_136 | bms_fault_after | contact_fault_after | stale_after)
+      & term_137) | p26_excused;
   wire p26_watch_2_at_30 = (&p26_watch_2[4:2]) & p26_watch_2[1];
   wire p26_watch_2_at_29 = (&p26_watch_2[4:2]) & (|p26_watch_2[1:0]);
-  wire p26_bad = p26_pre_contact & ~term_34 & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_137
+  wire p26_bad = p26_pre_contact & ~term_35 & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_138
       & ~(p26_watch_2_at_31 | (p26_watch_2_at_30 & (p26_on_tick_2 | tick))
-      | (p26_watch_2_at_29 & p26_on_tick_2 & tick)) & ~(term_25 | p0_feedback_failed);
-  wire p26_trigger = p26_pre_contact & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_137;
+      | (p26_watch_2_at_29 & p26_on_tick_2 & tick)) & ~(term_25 | p0_aux_failed);
+  wire p26_trigger = p26_pre_contact & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_138;
   wire p27_watch_2_at_80 = p27_watch_2[6] & (|p27_watch_2[5:4]);
   wire p27_watch_2_at_79 = p27_watch_2[6] & ((|p27_watch_2[5:4]) | ((&p27_watch_2[3:1]) & p27_watch_2[0]));
-  wire p27_bad = ~p27_pre_contact & term_39 & ~(rst | trip | p27_was_tripped) & ~p27_was_stopped & ~p27_excused
+  wire p27_bad = ~p27_pre_contact & term_40 & ~(rst | trip | p27_was_tripped) & ~p27_was_stopped & ~p27_excused
       & ~(p27_watch_2_at_81 | (p27_watch_2_at_80 & (p27_on_tick_2 | tick))
-      | (p27_watch_2_at_79 & p27_on_tick_2 & tick)) & ~(term_25 | p0_feedback_failed);
+      | (p27_watch_2_at_79 & p27_on_tick_2 & tick)) & ~(term_25 | p0_aux_failed);
   wire p27_trigger = ~p27_pre_contact & ~(rst | trip | p27_was_tripped) & ~p27_was_stopped & ~p27_excused;
-  wire p28_bad = (term_43 | p28_latched) & p28_watch_2_at_10 & ~(~p28_main_contact & ~p28_pre_contact)
-      & ~(term_25 | p0_feedback_failed);
-  wire p28_trigger = (term_43 | p28_latched) & p28_watch_2_at_10;
+  wire p28_bad = (term_44 | p28_latched) & p28_watch_2_at_10 & ~(~p28_main_contact & ~p28_pre_contact)
+      & ~(term_25 | p0_aux_failed);
+  wire p28_trigger = (term_44 | p28_latched) & p28_watch_2_at_10;
   wire p29_bad = ~sample & ~(rst | trip | p29_was_tripped) & p29_watch_2_at_70 & p29_main_contact
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p29_trigger = ~sample & ~(rst | trip | p29_was_tripped) & p29_watch_2_at_70;
   wire p30_watch_at_50 = (&p30_watch[5:4]) & (|p30_watch[3:1]);
   wire p30_watch_at_49 = (&p30_watch[5:4]) & (|p30_watch[3:0]);
   wire p30_bad = ~stale & stale_after & ~(rst | trip | p30_was_tripped) & ~p30_excused
       & ~(p30_watch_at_51 | (p30_watch_at_50 & (p30_on_tick | tick)) | (p30_watch_at_49 & p30_on_tick & tick))
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p30_trigger = ~stale & ~(rst | trip | p30_was_tripped) & ~p30_excused;
-  wire p31_bad = contact_fault & ~(term_25 | p0_feedback_failed);
+  wire p31_bad = contact_fault & ~(term_25 | p0_aux_failed);
   wire p32_bad = aux_gt_0 & ~main & ~stale & sampled & ~(rst | trip | p32_was_tripped) & p32_watch_at_160
-      & ~contact_fault & ~(term_25 | p0_feedback_failed);
+      & ~contact_fault;
   wire p32_trigger = aux_gt_0 & ~main & ~stale & sampled & ~(rst | trip | p32_was_tripped) & p32_watch_at_160;
   wire p33_bad = enabled_gt_0 & is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & ~term_17 & ~stale
       & sampled & ~(rst | trip | p33_was_tripped) & p33_watch_at_400 & ~(battery_state == battery_online)
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p33_trigger = enabled_gt_0 & is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60 & ~term_17 & ~stale
       & sampled & ~(rst | trip | p33_was_tripped) & p33_watch_at_400;
   wire p34_bad = (battery_state == battery_online) & ~enabled_gt_0 & ~current_gt_4 & current_gt_minus_5 & sampled
-      & ~(rst | trip | p34_was_tripped) & p34_watch_at_10 & ~(term_25 | p0_feedback_failed);
+      & ~(rst | trip | p34_was_tripped) & p34_watch_at_10 & ~(term_25 | p0_aux_failed);
   wire p34_trigger = ~(rst | trip | p34_was_tripped);
   wire p35_bad = ~mains_gt_0 & sampled & ~(rst | trip | p35_was_tripped) & p35_watch_2_at_10 & p35_grid_contact
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p35_trigger = ~mains_gt_0 & sampled & ~(rst | trip | p35_was_tripped) & p35_watch_2_at_10;
-  wire p36_bad = ~grid & grid_after & ~((term_47 | p36_good_mains_held_for_1_min_within_last_1_s)
-      & (sampled | p36_good_mains_held_for_1_min_within_last_1_s)) & ~(term_25 | p0_feedback_failed);
+  wire p36_bad = ~grid & grid_after & ~((term_48 | p36_good_mains_held_for_1_min_within_last_1_s)
+      & (sampled | p36_good_mains_held_for_1_min_within_last_1_s)) & ~(term_25 | p0_aux_failed);
   wire p36_trigger = ~grid & grid_after;
   wire p37_bad = mains_gt_0 & ~stale & sampled & ~(rst | trip | p37_was_tripped) & p37_watch_2_at_36040
-      & ~p37_grid_contact & ~(term_25 | p0_feedback_failed);
+      & ~p37_grid_contact & ~(term_25 | p0_aux_failed);
   wire p37_trigger = mains_gt_0 & ~stale & sampled & ~(rst | trip | p37_was_tripped) & p37_watch_2_at_36040;
   wire p38_bad = p38_starter_contact & ~(rst | trip | p38_was_tripped) & p38_watch_2_at_310
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p38_trigger = ~(rst | trip | p38_was_tripped);
-  wire term_138 = rst ? 1'b0 : term_13;
-  wire term_139 = rst ? 1'b0 : term_4;
-  wire term_140 = rst ? 1'b0 : term_5;
-  wire term_141 = ~(~(term_138 | (~term_139 & ~term_140) | stale_after | stalled_after) & term_136);
-  wire term_142 = ~(~(~term_53 & sampled) | term_141 | p39_excused);
+  wire term_139 = rst ? 1'b0 : term_13;
+  wire term_140 = rst ? 1'b0 : term_4;
+  wire term_141 = rst ? 1'b0 : term_5;
+  wire term_142 = ~(~(term_139 | (~term_140 & ~term_141) | stale_after | stalled_after) & term_137);
+  wire term_143 = ~(~(~term_54 & sampled) | term_142 | p39_excused);
   wire p39_watch_2_at_70 = p39_watch_2[6] & ((|p39_watch_2[5:3]) | (p39_watch_2[2] & p39_watch_2[1]));
   wire p39_watch_2_at_69 = p39_watch_2[6] & ((|p39_watch_2[5:3]) | (p39_watch_2[2] & (|p39_watch_2[1:0])));
-  wire p39_bad = p39_starter_contact & ~term_52 & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_142
+  wire p39_bad = p39_starter_contact & ~term_53 & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_143
       & ~(p39_watch_2_at_71 | (p39_watch_2_at_70 & (p39_on_tick_2 | tick))
-      | (p39_watch_2_at_69 & p39_on_tick_2 & tick)) & ~(term_25 | p0_feedback_failed);
-  wire p39_trigger = p39_starter_contact & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_142;
+      | (p39_watch_2_at_69 & p39_on_tick_2 & tick)) & ~(term_25 | p0_aux_failed);
+  wire p39_trigger = p39_starter_contact & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_143;
   wire p40_watch_at_300 = p40_watch[8] & ((|p40_watch[7:6])
       | (p40_watch[5] & (p40_watch[4] | (p40_watch[3] & p40_watch[2]))));
   wire p40_watch_at_299 = p40_watch[8] & ((|p40_watch[7:6])
@@ -1126,193 +1137,191 @@ module backup_site_monitor (
   wire p40_bad = (genset_state == genset_resting) & ~(genset_state_after == 3'd3) & ~(rst | trip | p40_was_tripped)
       & ~(no_start | stalled | no_start_after | stalled_after | p40_excused)
       & ~(p40_watch_at_301 | (p40_watch_at_300 & (p40_on_tick | tick)) | (p40_watch_at_299 & p40_on_tick & tick))
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p40_trigger = (genset_state == genset_resting) & ~(rst | trip | p40_was_tripped)
       & ~(no_start | stalled | no_start_after | stalled_after | p40_excused);
-  wire term_143 = p41_glow_moved ? glow_after : p41_glow_contact;
+  wire term_144 = p41_glow_moved ? glow_after : p41_glow_contact;
   wire p41_bad = ~starter & starter_after
-      & ~((term_143 & p41_glow_held_for_1_5_s) | p41_glow_held_for_1_5_s_within_last_500_ms)
-      & ~(term_25 | p0_feedback_failed);
+      & ~((term_144 & p41_glow_held_for_1_5_s) | p41_glow_held_for_1_5_s_within_last_500_ms)
+      & ~(term_25 | p0_aux_failed);
   wire p41_trigger = ~starter & starter_after;
-  wire term_144 = ~(((~speed_gt_1 & (manual_gt_0 | term_57)) | p42_speed_50_rpm_and_wanted_within_last_500_ms)
+  wire term_145 = ~(((~speed_gt_1 & (manual_gt_0 | term_58)) | p42_speed_50_rpm_and_wanted_within_last_500_ms)
       & (sampled | p42_speed_50_rpm_and_wanted_within_last_500_ms));
-  wire p42_bad = ~starter & starter_after & term_144 & ~(term_25 | p0_feedback_failed);
+  wire p42_bad = ~starter & starter_after & term_145 & ~(term_25 | p0_aux_failed);
   wire p42_trigger = ~starter & starter_after;
-  wire term_145 = (((manual_gt_0 | term_57) & ~speed_gt_1) | p43_wanted_and_speed_50_rpm_within_last_500_ms)
+  wire term_146 = (((manual_gt_0 | term_58) & ~speed_gt_1) | p43_wanted_and_speed_50_rpm_within_last_500_ms)
       & ~(tries[1] & tries[0]) & (sampled | (p43_wanted_and_speed_50_rpm_within_last_500_ms
       & ~(tries[1] & tries[0])));
-  wire p43_bad = ~glow & glow_after & ~term_145 & ~(term_25 | p0_feedback_failed);
+  wire p43_bad = ~glow & glow_after & ~term_146 & ~(term_25 | p0_aux_failed);
   wire p43_trigger = ~glow & glow_after;
-  wire p44_bad = (((genset_state == genset_cranking) & ~(|tries)) | (term_63 & (|tries)))
-      & ~(term_25 | p0_feedback_failed);
+  wire p44_bad = (((genset_state == genset_cranking) & ~(|tries)) | (term_28 & (|tries)))
+      & ~(term_25 | p0_aux_failed);
   wire p45_bad = (no_start | stalled) & ~(rst | trip | p45_was_tripped) & p45_watch_2_at_10
-      & ~(p45_alarm_contact & ~p45_fuel_contact) & ~(term_25 | p0_feedback_failed);
+      & ~(p45_alarm_contact & ~p45_fuel_contact) & ~(term_25 | p0_aux_failed);
   wire p45_trigger = (no_start | stalled) & ~(rst | trip | p45_was_tripped) & p45_watch_2_at_10;
   wire p46_bad = ~alarm & alarm_after & ~((tries[1] & tries[0]) | stalled
-      | p46_tries_3_or_stalled_within_last_500_ms) & ~(term_25 | p0_feedback_failed);
+      | p46_tries_3_or_stalled_within_last_500_ms) & ~(term_25 | p0_aux_failed);
   wire p46_trigger = ~alarm & alarm_after;
   wire p47_bad = ((stalled & p47_stalled_rises_armed) | p47_stalled_rises)
-      & ~((term_63 & ~speed_gt_11) | p47_running_and_not_speed_600_rpm_within_last_500_ms)
-      & (sampled | (~term_63 & ~p47_running_and_not_speed_600_rpm_within_last_500_ms))
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_64 | p47_running_and_not_speed_600_rpm_held_for_2_s_withi)
+      & (sampled | ((~term_28 | ~sampled | ~p47_running_and_not_speed_600_rpm_held_for_2_s_2)
+      & ~p47_running_and_not_speed_600_rpm_held_for_2_s_withi)) & ~(term_25 | p0_aux_failed);
   wire p47_trigger = (stalled & p47_stalled_rises_armed) | p47_stalled_rises;
   wire p48_bad = (term_65 | p48_genset_locked_falls) & (genset_state == genset_off) & (|tries)
-      & ~(p48_was_tripped | p48_tripped_within_last_500_ms) & ~(term_25 | p0_feedback_failed);
+      & ~(p48_was_tripped | p48_tripped_within_last_500_ms) & ~(term_25 | p0_aux_failed);
   wire p49_bad = ~auto_gt_0 & ~manual_gt_0 & sampled & ~(rst | trip | p49_was_tripped) & p49_watch_2_at_10
-      & p49_fuel_contact & ~(term_25 | p0_feedback_failed);
+      & p49_fuel_contact & ~(term_25 | p0_aux_failed);
   wire p49_trigger = ~auto_gt_0 & ~manual_gt_0 & sampled & ~(rst | trip | p49_was_tripped) & p49_watch_2_at_10;
   wire p50_bad = ~sample & ~(rst | trip | p50_was_tripped) & p50_watch_2_at_70 & p50_fuel_contact
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p50_trigger = ~sample & ~(rst | trip | p50_was_tripped) & p50_watch_2_at_70;
-  wire term_146 = ~(term_63 & p51_running_held_for_10_s
-      & (((manual_gt_0 | term_57) & (transfer_state == transfer_island))
+  wire term_147 = ~(term_28 & p51_running_held_for_10_s
+      & (((manual_gt_0 | term_58) & (transfer_state == transfer_island))
       | p51_wanted_and_transfer_island_within_last_500_ms)
-      & (sampled | (term_63 & p51_running_held_for_10_s & p51_wanted_and_transfer_island_within_last_500_ms)));
-  wire p51_bad = ~gen & gen_after & term_146 & ~(term_25 | p0_feedback_failed);
+      & (sampled | (term_28 & p51_running_held_for_10_s & p51_wanted_and_transfer_island_within_last_500_ms)));
+  wire p51_bad = ~gen & gen_after & term_147 & ~(term_25 | p0_aux_failed);
   wire p51_trigger = ~gen & gen_after;
-  wire term_147 = rst ? 1'b0 : term_2;
-  wire term_148 = rst ? 1'b0 : term;
-  wire term_149 = rst ? 1'b0 : term_6;
-  wire term_150 = rst ? 1'b0 : term_7;
-  wire term_151 = rst ? 1'b0 : term_8;
-  wire term_152 = rst ? 1'b0 : term_9;
-  wire term_153 = term_147 | bms_fault_after | precharge_fault_after | contact_fault_after
-      | (term_148 & ~((term_149 & term_150 & ~term_151) | (term_149 & ~term_152)));
-  wire term_154 = rst ? 1'b0 : term_10;
-  wire term_155 = rst ? 1'b0 : term_11;
-  wire term_156 = rst ? 1'b0 : term_12;
-  wire term_157 = (~term_139 & ~term_140) | stale_after | stalled_after | term_140
-      | (term_139 & (((transfer_state_after == 2'd0) & term_153) | (term_154 & term_155 & ~term_156)));
-  wire term_158 = ~(~(~term_70 & sampled) | ~(~term_157 & term_136) | p52_excused);
+  wire term_148 = rst ? 1'b0 : term_2;
+  wire term_149 = rst ? 1'b0 : term;
+  wire term_150 = rst ? 1'b0 : term_6;
+  wire term_151 = rst ? 1'b0 : term_7;
+  wire term_152 = rst ? 1'b0 : term_8;
+  wire term_153 = rst ? 1'b0 : term_9;
+  wire term_154 = term_148 | bms_fault_after | precharge_fault_after | contact_fault_after
+      | (term_149 & ~((term_150 & term_151 & ~term_152) | (term_150 & ~term_153)));
+  wire term_155 = rst ? 1'b0 : term_10;
+  wire term_156 = rst ? 1'b0 : term_11;
+  wire term_157 = rst ? 1'b0 : term_12;
+  wire term_158 = (~term_140 & ~term_141) | stale_after | stalled_after | term_141
+      | (term_140 & (((transfer_state_after == 2'd0) & term_154) | (term_155 & term_156 & ~term_157)));
+  wire term_159 = ~(~(~term_70 & sampled) | ~(~term_158 & term_137) | p52_excused);
   wire p52_watch_at_1200 = p52_watch[10] & ((|p52_watch[9:8])
       | (p52_watch[7] & (p52_watch[6] | (p52_watch[5] & p52_watch[4]))));
   wire p52_watch_at_1199 = p52_watch[10] & ((|p52_watch[9:8])
       | (p52_watch[7] & (p52_watch[6] | (p52_watch[5] & (p52_watch[4] | ((&p52_watch[3:1]) & p52_watch[0]))))));
   wire p52_bad = (genset_state == genset_idling) & ~(genset_state_after == 3'd6) & ~(rst | trip | p52_was_tripped)
-      & term_158 & ~(p52_watch_at_1201 | (p52_watch_at_1200 & (p52_on_tick | tick))
-      | (p52_watch_at_1199 & p52_on_tick & tick)) & ~(term_25 | p0_feedback_failed);
-  wire p52_trigger = (genset_state == genset_idling) & ~(rst | trip | p52_was_tripped) & term_158;
+      & term_159 & ~(p52_watch_at_1201 | (p52_watch_at_1200 & (p52_on_tick | tick))
+      | (p52_watch_at_1199 & p52_on_tick & tick)) & ~(term_25 | p0_aux_failed);
+  wire p52_trigger = (genset_state == genset_idling) & ~(rst | trip | p52_was_tripped) & term_159;
   wire p53_bad = (term_72 | p53_genset_idling_falls) & (genset_state == genset_off)
-      & ~(~(manual_gt_0 | term_57) | p53_was_tripped | p53_not_wanted_or_tripped_within_last_500_ms) & sampled
-      & ~(term_25 | p0_feedback_failed);
+      & ~(~(manual_gt_0 | term_58) | p53_was_tripped | p53_not_wanted_or_tripped_within_last_500_ms) & sampled
+      & ~(term_25 | p0_aux_failed);
   wire p53_trigger = (term_72 | p53_genset_idling_falls) & (genset_state == genset_off);
-  wire term_159 = ~(((term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island)
+  wire term_160 = ~(((term_28 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island)
       | (~auto_gt_0 & ~manual_gt_0) | stale | stalled | p54_running_held_for_10_min_or_not_transfer_island_o)
-      & (sampled | (term_63 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island) | stale | stalled
+      & (sampled | (term_28 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island) | stale | stalled
       | p54_running_held_for_10_min_or_not_transfer_island_o));
-  wire p54_bad = gen & ~gen_after & ~(rst | trip | p54_was_tripped) & term_159 & ~(term_25 | p0_feedback_failed);
+  wire p54_bad = gen & ~gen_after & ~(rst | trip | p54_was_tripped) & term_160 & ~(term_25 | p0_aux_failed);
   wire p54_trigger = gen & ~gen_after & ~(rst | trip | p54_was_tripped);
-  wire term_160 = ~(~((~term_139 & ~term_140) | stale_after | stalled_after) & term_136);
-  wire term_161 = ~(~(~term_75 & sampled) | term_160 | p55_excused);
+  wire term_161 = ~(~((~term_140 & ~term_141) | stale_after | stalled_after) & term_137);
+  wire term_162 = ~(~(~term_75 & sampled) | term_161 | p55_excused);
   wire p55_watch_at_12000 = p55_watch[13]
       & (p55_watch[12] | ((&p55_watch[11:9]) & (p55_watch[8] | ((&p55_watch[7:6]) & p55_watch[5]))));
   wire p55_watch_at_11999 = p55_watch[13]
       & (p55_watch[12] | ((&p55_watch[11:9]) & (p55_watch[8]
       | ((&p55_watch[7:6]) & (p55_watch[5] | ((&p55_watch[4:1]) & p55_watch[0]))))));
-  wire p55_bad = term_63 & ~term_74 & ~(rst | trip | p55_was_tripped) & term_161
+  wire p55_bad = term_28 & ~term_74 & ~(rst | trip | p55_was_tripped) & term_162
       & ~(p55_watch_at_12001 | (p55_watch_at_12000 & (p55_on_tick | tick))
-      | (p55_watch_at_11999 & p55_on_tick & tick)) & ~(term_25 | p0_feedback_failed);
-  wire p55_trigger = term_63 & ~(rst | trip | p55_was_tripped) & term_161;
-  wire p56_bad = term_63 & ~(rst | trip | p56_was_tripped) & p56_watch_2_at_10
-      & ~(p56_fuel_contact & (speed_gt_11 | p56_speed_600_rpm_within_last_500_ms)) & (sampled | ~p56_fuel_contact)
-      & ~(term_25 | p0_feedback_failed);
-  wire p56_trigger = term_63 & ~(rst | trip | p56_was_tripped) & p56_watch_2_at_10;
-  wire p57_bad = term_63 & (manual_gt_0 | term_57) & (transfer_state == transfer_island) & sampled
-      & ~(rst | trip | p57_was_tripped) & p57_watch_2_at_6140 & ~p57_gen_contact & ~(term_25 | p0_feedback_failed);
-  wire p57_trigger = term_63 & (manual_gt_0 | term_57) & (transfer_state == transfer_island) & sampled
+      | (p55_watch_at_11999 & p55_on_tick & tick)) & ~(term_25 | p0_aux_failed);
+  wire p55_trigger = term_28 & ~(rst | trip | p55_was_tripped) & term_162;
+  wire p56_bad = term_28 & ~(rst | trip | p56_was_tripped) & p56_watch_2_at_10
+      & ~(p56_fuel_contact & (speed_gt_11 | p56_speed_600_rpm_within_last_2_5_s)) & (sampled | ~p56_fuel_contact)
+      & ~(term_25 | p0_aux_failed);
+  wire p56_trigger = term_28 & ~(rst | trip | p56_was_tripped) & p56_watch_2_at_10;
+  wire p57_bad = term_28 & (manual_gt_0 | term_58) & (transfer_state == transfer_island) & sampled
+      & ~(rst | trip | p57_was_tripped) & p57_watch_2_at_6140 & ~p57_gen_contact & ~(term_25 | p0_aux_failed);
+  wire p57_trigger = term_28 & (manual_gt_0 | term_58) & (transfer_state == transfer_island) & sampled
       & ~(rst | trip | p57_was_tripped) & p57_watch_2_at_6140;
-  wire p58_bad = ~(manual_gt_0 | term_57) & sampled & ~(rst | trip | p58_was_tripped) & p58_watch_at_158400
-      & term_63 & ~(term_25 | p0_feedback_failed);
-  wire p58_trigger = ~(manual_gt_0 | term_57) & sampled & ~(rst | trip | p58_was_tripped) & p58_watch_at_158400;
-  wire p59_bad = (genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_115) & sampled
-      & ~(rst | trip | p59_was_tripped) & p59_watch_at_20 & ~(term_25 | p0_feedback_failed);
+  wire p58_bad = ~(manual_gt_0 | term_58) & sampled & ~(rst | trip | p58_was_tripped) & p58_watch_at_158400
+      & term_28 & ~(term_25 | p0_aux_failed);
+  wire p58_trigger = ~(manual_gt_0 | term_58) & sampled & ~(rst | trip | p58_was_tripped) & p58_watch_at_158400;
+  wire p59_bad = (genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_116) & sampled
+      & ~(rst | trip | p59_was_tripped) & p59_watch_at_20 & ~(term_25 | p0_aux_failed);
   wire p59_trigger = ~(rst | trip | p59_was_tripped);
-  wire p60_bad = low & sampled & ~p60_seen_is_2_times_stop_soc_gt_soc & ~(term_25 | p0_feedback_failed);
+  wire p60_bad = low & sampled & ~p60_seen_is_2_times_stop_soc_gt_soc & ~(term_25 | p0_aux_failed);
   wire p60_trigger = low & sampled;
   wire p61_bad = (term_78 | p61_low_rises) & (sampled | p61_low_rises)
       & ~(p61_seen_is_2_times_start_soc_gt_soc | p61_soc_start_soc_within_last_500_ms) & sampled
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p61_trigger = (term_78 | p61_low_rises) & (sampled | p61_low_rises);
   wire p62_bad = (term_79 | p62_low_falls) & (sampled | p62_low_falls)
       & ~(~p62_seen_is_2_times_stop_soc_gt_soc | p62_soc_stop_soc_within_last_500_ms) & sampled
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p62_trigger = (term_79 | p62_low_falls) & (sampled | p62_low_falls);
-  wire p63_bad = critical & sampled & p63_seen_soc_gt_2_times_critical_soc_plus_19
-      & ~(term_25 | p0_feedback_failed);
+  wire p63_bad = critical & sampled & p63_seen_soc_gt_2_times_critical_soc_plus_19 & ~(term_25 | p0_aux_failed);
   wire p63_trigger = critical & sampled;
   wire p64_bad = (term_80 | p64_critical_rises) & (sampled | p64_critical_rises)
       & ~(~p64_seen_soc_gt_2_times_critical_soc_minus_1 | p64_soc_critical_soc_within_last_500_ms) & sampled
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p64_trigger = (term_80 | p64_critical_rises) & (sampled | p64_critical_rises);
   wire p65_bad = (term_81 | p65_critical_falls) & (sampled | p65_critical_falls)
       & ~(p65_seen_soc_gt_2_times_critical_soc_plus_19 | p65_soc_critical_soc_10_within_last_500_ms) & sampled
-      & ~(term_25 | p0_feedback_failed);
+      & ~(term_25 | p0_aux_failed);
   wire p65_trigger = (term_81 | p65_critical_falls) & (sampled | p65_critical_falls);
   wire p66_bad = run_hours_reached_service_hours & ~serviced_gt_0 & sampled & ~(rst | trip | p66_was_tripped)
-      & p66_watch_2_at_10 & ~p66_lamp_contact & ~(term_25 | p0_feedback_failed);
+      & p66_watch_2_at_10 & ~p66_lamp_contact & ~(term_25 | p0_aux_failed);
   wire p66_trigger = run_hours_reached_service_hours & ~serviced_gt_0 & sampled & ~(rst | trip | p66_was_tripped)
       & p66_watch_2_at_10;
   wire p67_bad = ~lamp & lamp_after & ~(run_hours_reached_service_hours
-      | p67_run_hours_service_hours_within_last_500_ms) & ~(term_25 | p0_feedback_failed);
+      | p67_run_hours_service_hours_within_last_500_ms) & ~(term_25 | p0_aux_failed);
   wire p67_trigger = ~lamp & lamp_after;
-  wire p68_bad = term_63 & ~serviced_gt_0 & sampled & ~(rst | trip | p68_was_tripped) & p68_watch_at_1210
-      & ~p68_run_hours_reached & ~(term_25 | p0_feedback_failed);
-  wire p68_trigger = term_63 & ~serviced_gt_0 & sampled & ~(rst | trip | p68_was_tripped) & p68_watch_at_1210;
+  wire p68_bad = term_28 & ~serviced_gt_0 & sampled & ~(rst | trip | p68_was_tripped) & p68_watch_at_1210
+      & ~p68_run_hours_reached & ~(term_25 | p0_aux_failed);
+  wire p68_trigger = term_28 & ~serviced_gt_0 & sampled & ~(rst | trip | p68_was_tripped) & p68_watch_at_1210;
   wire p69_bad = term_84 & ~rst & p69_run_hours_reached & ~(p69_was_tripped | p69_tripped_within_last_500_ms)
-      & p69_watch_at_10 & ~(term_25 | p0_feedback_failed);
+      & p69_watch_at_10 & ~(term_25 | p0_aux_failed);
   wire p69_trigger = (term_15 | serviced_rises) & ~p69_was_tripped & p69_not_tripped_held_for_500_ms & term_83
       & ~rst & ~(p69_was_tripped | p69_tripped_within_last_500_ms);
-  wire term_162 = (~p70_run_hours_reached & p70_run_hours_1_min_rises_armed) | p70_run_hours_1_min_rises;
-  wire p70_bad = term_162 & ~(term_15 | serviced_rises | p70_serviced_rises_within_last_500_ms)
+  wire term_163 = (~p70_run_hours_reached & p70_run_hours_1_min_rises_armed) | p70_run_hours_1_min_rises;
+  wire p70_bad = term_163 & ~(term_15 | serviced_rises | p70_serviced_rises_within_last_500_ms)
       & (sampled | ((~sampled | ~serviced_rises_armed) & ~serviced_rises & ~p70_serviced_rises_within_last_500_ms))
-      & ~(term_25 | p0_feedback_failed);
-  wire p70_trigger = term_162;
+      & ~(term_25 | p0_aux_failed);
+  wire p70_trigger = term_163;
   wire p71_bad = ~(grid | gen) & ~soc_gt_2_times_shed_soc_minus_1 & sampled & ~(rst | trip | p71_was_tripped)
-      & p71_watch_2_at_40 & p71_comfort_contact & ~(term_25 | p0_feedback_failed);
+      & p71_watch_2_at_40 & p71_comfort_contact & ~(term_25 | p0_aux_failed);
   wire p71_trigger = ~(grid | gen) & ~soc_gt_2_times_shed_soc_minus_1 & sampled & ~(rst | trip | p71_was_tripped)
       & p71_watch_2_at_40;
-  wire term_163 = (p72_grid_moved | p72_grid_told) ? grid_after : grid;
-  wire term_164 = (p72_gen_moved | p72_gen_told) ? gen_after : gen;
-  wire term_165 = ((~((term_163 | term_164) & grid_pin_or_gen_pin_held_for_1_s) & ~soc_gt_2_times_shed_soc_minus_1)
+  wire term_164 = (p72_grid_moved | p72_grid_told) ? grid_after : grid;
+  wire term_165 = (p72_gen_moved | p72_gen_told) ? gen_after : gen;
+  wire term_166 = ((~((term_164 | term_165) & grid_pin_or_gen_pin_held_for_1_s) & ~soc_gt_2_times_shed_soc_minus_1)
       | p72_not_supplied_and_soc_shed_soc_within_last_500_ms)
       & (sampled | p72_not_supplied_and_soc_shed_soc_within_last_500_ms);
-  wire p72_bad = comfort & ~comfort_after & ~(rst | trip | p72_was_tripped) & ~term_165
-      & ~(term_25 | p0_feedback_failed);
+  wire p72_bad = comfort & ~comfort_after & ~(rst | trip | p72_was_tripped) & ~term_166
+      & ~(term_25 | p0_aux_failed);
   wire p72_trigger = comfort & ~comfort_after & ~(rst | trip | p72_was_tripped);
-  wire term_166 = (p73_grid_moved | p73_grid_told) ? grid_after : grid;
-  wire term_167 = (p73_gen_moved | p73_gen_told) ? gen_after : gen;
+  wire term_167 = (p73_grid_moved | p73_grid_told) ? grid_after : grid;
+  wire term_168 = (p73_gen_moved | p73_gen_told) ? gen_after : gen;
   wire p73_bad = ~comfort & comfort_after
-      & ~((((term_166 | term_167) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_shed_soc_plus_9
+      & ~((((term_167 | term_168) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_shed_soc_plus_9
       | p73_supplied_or_soc_shed_soc_5_within_last_500_ms)
-      & (sampled | ((term_166 | term_167) & grid_pin_or_gen_pin_held_for_1_s)
-      | p73_supplied_or_soc_shed_soc_5_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+      & (sampled | ((term_167 | term_168) & grid_pin_or_gen_pin_held_for_1_s)
+      | p73_supplied_or_soc_shed_soc_5_within_last_500_ms)) & ~(term_25 | p0_aux_failed);
   wire p73_trigger = ~comfort & comfort_after;
-  wire p74_bad = (term_116 | p74_seen_soc_gt_130) & (sampled | term_116) & ~(rst | trip | p74_was_tripped)
-      & p74_watch_2_at_440 & ~p74_comfort_contact & ~(term_25 | p0_feedback_failed);
-  wire p74_trigger = (term_116 | p74_seen_soc_gt_130) & (sampled | term_116) & ~(rst | trip | p74_was_tripped)
+  wire p74_bad = (term_117 | p74_seen_soc_gt_130) & (sampled | term_117) & ~(rst | trip | p74_was_tripped)
+      & p74_watch_2_at_440 & ~p74_comfort_contact & ~(term_25 | p0_aux_failed);
+  wire p74_trigger = (term_117 | p74_seen_soc_gt_130) & (sampled | term_117) & ~(rst | trip | p74_was_tripped)
       & p74_watch_2_at_440;
   wire p75_bad = ~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p75_was_tripped)
-      & p75_watch_2_at_40 & p75_normal_contact & ~(term_25 | p0_feedback_failed);
+      & p75_watch_2_at_40 & p75_normal_contact & ~(term_25 | p0_aux_failed);
   wire p75_trigger = ~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p75_was_tripped)
       & p75_watch_2_at_40;
-  wire term_168 = (p76_grid_moved | p76_grid_told) ? grid_after : grid;
-  wire term_169 = (p76_gen_moved | p76_gen_told) ? gen_after : gen;
-  wire term_170 = ((~((term_168 | term_169) & grid_pin_or_gen_pin_held_for_1_s) & ~soc_gt_2_times_last_soc_minus_1)
+  wire term_169 = (p76_grid_moved | p76_grid_told) ? grid_after : grid;
+  wire term_170 = (p76_gen_moved | p76_gen_told) ? gen_after : gen;
+  wire term_171 = ((~((term_169 | term_170) & grid_pin_or_gen_pin_held_for_1_s) & ~soc_gt_2_times_last_soc_minus_1)
       | p76_not_supplied_and_soc_last_soc_within_last_500_ms)
       & (sampled | p76_not_supplied_and_soc_last_soc_within_last_500_ms);
-  wire p76_bad = normal & ~normal_after & ~(rst | trip | p76_was_tripped) & ~term_170
-      & ~(term_25 | p0_feedback_failed);
+  wire p76_bad = normal & ~normal_after & ~(rst | trip | p76_was_tripped) & ~term_171 & ~(term_25 | p0_aux_failed);
   wire p76_trigger = normal & ~normal_after & ~(rst | trip | p76_was_tripped);
-  wire term_171 = (p77_grid_moved | p77_grid_told) ? grid_after : grid;
-  wire term_172 = (p77_gen_moved | p77_gen_told) ? gen_after : gen;
-  wire p77_bad = ~normal & normal_after & ~((((term_171 | term_172) & grid_pin_or_gen_pin_held_for_1_s)
+  wire term_172 = (p77_grid_moved | p77_grid_told) ? grid_after : grid;
+  wire term_173 = (p77_gen_moved | p77_gen_told) ? gen_after : gen;
+  wire p77_bad = ~normal & normal_after & ~((((term_172 | term_173) & grid_pin_or_gen_pin_held_for_1_s)
       | soc_gt_2_times_last_soc_plus_9 | p77_supplied_or_soc_last_soc_5_within_last_500_ms)
-      & (sampled | ((term_171 | term_172) & grid_pin_or_gen_pin_held_for_1_s)
-      | p77_supplied_or_soc_last_soc_5_within_last_500_ms)) & ~(term_25 | p0_feedback_failed);
+      & (sampled | ((term_172 | term_173) & grid_pin_or_gen_pin_held_for_1_s)
+      | p77_supplied_or_soc_last_soc_5_within_last_500_ms)) & ~(term_25 | p0_aux_failed);
   wire p77_trigger = ~normal & normal_after;
-  wire p78_bad = (term_116 | p78_seen_soc_gt_48) & (sampled | term_116) & ~(rst | trip | p78_was_tripped)
-      & p78_watch_2_at_440 & ~p78_normal_contact & ~(term_25 | p0_feedback_failed);
-  wire p78_trigger = (term_116 | p78_seen_soc_gt_48) & (sampled | term_116) & ~(rst | trip | p78_was_tripped)
+  wire p78_bad = (term_117 | p78_seen_soc_gt_48) & (sampled | term_117) & ~(rst | trip | p78_was_tripped)
+      & p78_watch_2_at_440 & ~p78_normal_contact & ~(term_25 | p0_aux_failed);
+  wire p78_trigger = (term_117 | p78_seen_soc_gt_48) & (sampled | term_117) & ~(rst | trip | p78_was_tripped)
       & p78_watch_2_at_440;
   wire part = was_start_soc_over_29 & ~was_start_soc_over_50 & was_stop_soc_over_59 & ~was_stop_soc_over_95
       & was_critical_soc_over_19 & ~was_critical_soc_over_29 & was_shed_soc_over_19 & ~was_shed_soc_over_60
@@ -1389,7 +1398,7 @@ module backup_site_monitor (
   wire [12:0] genset_state_timer_cool_down_next = term_24 ? was_read_7 : genset_state_timer_cool_down;
   wire [25:0] run_hours_service_hours_next = was_read_8;
   wire p0_on_tick_next = (main ^ main_after) ? tick : p0_on_tick;
-  wire p0_feedback_failed_next = p0_feedback_failed | term_25;
+  wire p0_aux_failed_next = p0_aux_failed | term_25;
   wire p1_was_tripped_next = trip | (p1_was_tripped & ~(clear & clear_was_low));
   wire p1_grid_was_next = grid;
   wire p1_gen_was_next = gen;
@@ -1412,42 +1421,45 @@ module backup_site_monitor (
   wire p15_was_tripped_next = trip | (p15_was_tripped & ~(clear & clear_was_low));
   wire p16_was_tripped_next = trip | (p16_was_tripped & ~(clear & clear_was_low));
   wire p20_was_tripped_next = trip | (p20_was_tripped & ~(clear & clear_was_low));
+  wire p21_running_and_not_speed_600_rpm_held_for_2_s_2_next = term_28 & ~speed_gt_11 & sampled
+      & (p21_running_and_not_speed_600_rpm_held_for_2_s_2
+      | (tick & p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2_at_40));
   wire p21_was_tripped_next = trip | (p21_was_tripped & ~(clear & clear_was_low));
-  wire p22_charged_within_last_500_ms_next = term_28
+  wire p22_charged_within_last_500_ms_next = term_29
       | (p22_charged_within_last_500_ms & ~(tick & p22_charged_within_last_500_ms_timer_at_10));
-  wire p23_enabled_and_not_aux_within_last_500_ms_next = term_29
+  wire p23_enabled_and_not_aux_within_last_500_ms_next = term_30
       | (p23_enabled_and_not_aux_within_last_500_ms
       & ~(tick & p23_enabled_and_not_aux_within_last_500_ms_timer_at_10));
   wire p24_was_tripped_next = trip | (p24_was_tripped & ~(clear & clear_was_low));
-  wire p24_unloaded_and_not_enabled_or_stale_within_last_50_next = ((term_30 | stale) & (sampled | stale))
+  wire p24_unloaded_and_not_enabled_or_stale_within_last_50_next = ((term_31 | stale) & (sampled | stale))
       | (p24_unloaded_and_not_enabled_or_stale_within_last_50
       & ~(tick & p24_unloaded_and_not_enabled_or_stale_within_last_50_timer_at_10));
   wire p25_on_tick_next = (pre ^ pre_after) ? tick : p25_on_tick;
-  wire p25_pre_contact_next = p25_pre_follows ? pre_after : term_31;
+  wire p25_pre_contact_next = p25_pre_follows ? pre_after : term_32;
   wire p25_was_tripped_next = trip | (p25_was_tripped & ~(clear & clear_was_low));
   wire p26_on_tick_next = (pre ^ pre_after) ? tick : p26_on_tick;
-  wire p26_pre_contact_next = term_33;
+  wire p26_pre_contact_next = term_34;
   wire p26_was_tripped_next = trip | (p26_was_tripped & ~(clear & clear_was_low));
-  wire p26_excused_early_next = (pre_after ^ term_34)
-      & (p26_excused_early | ((pre ^ p26_pre_contact) & term_35 & term_36));
-  wire p26_was_stopped_next = (pre_after ^ term_34) & (p26_was_stopped | rst | trip | p26_was_tripped);
-  wire p26_excused_next = (~p26_pre_contact & term_34)
-      ? ((pre ^ p26_pre_contact) & ((term_35 & term_36) | p26_excused_early)) : (p26_excused | (term_35 & term_36));
-  wire p26_on_tick_2_next = (~p26_pre_contact & term_34) ? tick : p26_on_tick_2;
+  wire p26_excused_early_next = (pre_after ^ term_35)
+      & (p26_excused_early | ((pre ^ p26_pre_contact) & term_36 & term_37));
+  wire p26_was_stopped_next = (pre_after ^ term_35) & (p26_was_stopped | rst | trip | p26_was_tripped);
+  wire p26_excused_next = (~p26_pre_contact & term_35)
+      ? ((pre ^ p26_pre_contact) & ((term_36 & term_37) | p26_excused_early)) : (p26_excused | (term_36 & term_37));
+  wire p26_on_tick_2_next = (~p26_pre_contact & term_35) ? tick : p26_on_tick_2;
   wire p27_on_tick_next = (pre ^ pre_after) ? tick : p27_on_tick;
-  wire p27_pre_contact_next = term_38;
+  wire p27_pre_contact_next = term_39;
   wire p27_was_tripped_next = trip | (p27_was_tripped & ~(clear & clear_was_low));
-  wire p27_excused_early_next = (pre_after ^ term_39) & p27_excused_early;
-  wire p27_was_stopped_next = (pre_after ^ term_39) & (p27_was_stopped | rst | trip | p27_was_tripped);
-  wire p27_excused_next = (p27_pre_contact & ~term_39)
+  wire p27_excused_early_next = (pre_after ^ term_40) & p27_excused_early;
+  wire p27_was_stopped_next = (pre_after ^ term_40) & (p27_was_stopped | rst | trip | p27_was_tripped);
+  wire p27_excused_next = (p27_pre_contact & ~term_40)
       ? ((pre ^ p27_pre_contact) & p27_excused_early) : p27_excused;
-  wire p27_on_tick_2_next = (p27_pre_contact & ~term_39) ? tick : p27_on_tick_2;
+  wire p27_on_tick_2_next = (p27_pre_contact & ~term_40) ? tick : p27_on_tick_2;
   wire p28_on_tick_next = ((pre ^ pre_after) | (main ^ main_after)) ? tick : p28_on_tick;
-  wire p28_pre_contact_next = p28_pre_follows ? pre_after : term_41;
-  wire p28_main_contact_next = p28_main_follows ? main_after : term_42;
-  wire p28_latched_next = term_44;
+  wire p28_pre_contact_next = p28_pre_follows ? pre_after : term_42;
+  wire p28_main_contact_next = p28_main_follows ? main_after : term_43;
+  wire p28_latched_next = term_45;
   wire p29_on_tick_next = (main ^ main_after) ? tick : p29_on_tick;
-  wire p29_main_contact_next = p29_main_follows ? main_after : term_45;
+  wire p29_main_contact_next = p29_main_follows ? main_after : term_46;
   wire p29_was_tripped_next = trip | (p29_was_tripped & ~(clear & clear_was_low));
   wire p30_was_tripped_next = trip | (p30_was_tripped & ~(clear & clear_was_low));
   wire p30_excused_next = (stale & ~stale_after) ? 1'b0 : p30_excused;
@@ -1456,55 +1468,58 @@ module backup_site_monitor (
   wire p33_was_tripped_next = trip | (p33_was_tripped & ~(clear & clear_was_low));
   wire p34_was_tripped_next = trip | (p34_was_tripped & ~(clear & clear_was_low));
   wire p35_on_tick_next = (grid ^ grid_after) ? tick : p35_on_tick;
-  wire p35_grid_contact_next = p35_grid_follows ? grid_after : term_46;
+  wire p35_grid_contact_next = p35_grid_follows ? grid_after : term_47;
   wire p35_was_tripped_next = trip | (p35_was_tripped & ~(clear & clear_was_low));
   wire p36_good_mains_held_for_1_min_next = mains_gt_0 & ~stale & sampled
       & (p36_good_mains_held_for_1_min | (tick & good_mains_held_for_reconnect_timer_at_1200));
-  wire p36_good_mains_held_for_1_min_within_last_1_s_next = term_47
+  wire p36_good_mains_held_for_1_min_within_last_1_s_next = term_48
       | (p36_good_mains_held_for_1_min_within_last_1_s
       & ~(tick & p36_good_mains_held_for_1_min_within_last_1_s_timer_at_20));
   wire p37_on_tick_next = (grid ^ grid_after) ? tick : p37_on_tick;
-  wire p37_grid_contact_next = p37_grid_follows ? grid_after : term_48;
+  wire p37_grid_contact_next = p37_grid_follows ? grid_after : term_49;
   wire p37_was_tripped_next = trip | (p37_was_tripped & ~(clear & clear_was_low));
   wire p38_on_tick_next = (starter ^ starter_after) ? tick : p38_on_tick;
-  wire p38_starter_contact_next = p38_starter_follows ? starter_after : term_49;
+  wire p38_starter_contact_next = p38_starter_follows ? starter_after : term_50;
   wire p38_was_tripped_next = trip | (p38_was_tripped & ~(clear & clear_was_low));
   wire p39_on_tick_next = (starter ^ starter_after) ? tick : p39_on_tick;
-  wire p39_starter_contact_next = term_51;
+  wire p39_starter_contact_next = term_52;
   wire p39_was_tripped_next = trip | (p39_was_tripped & ~(clear & clear_was_low));
-  wire p39_excused_early_next = (starter_after ^ term_52)
-      & (p39_excused_early | ((starter ^ p39_starter_contact) & term_53 & term_54));
-  wire p39_was_stopped_next = (starter_after ^ term_52) & (p39_was_stopped | rst | trip | p39_was_tripped);
-  wire p39_excused_next = (~p39_starter_contact & term_52)
-      ? ((starter ^ p39_starter_contact) & ((term_53 & term_54) | p39_excused_early)) : (p39_excused
-      | (term_53 & term_54));
-  wire p39_on_tick_2_next = (~p39_starter_contact & term_52) ? tick : p39_on_tick_2;
+  wire p39_excused_early_next = (starter_after ^ term_53)
+      & (p39_excused_early | ((starter ^ p39_starter_contact) & term_54 & term_55));
+  wire p39_was_stopped_next = (starter_after ^ term_53) & (p39_was_stopped | rst | trip | p39_was_tripped);
+  wire p39_excused_next = (~p39_starter_contact & term_53)
+      ? ((starter ^ p39_starter_contact) & ((term_54 & term_55) | p39_excused_early)) : (p39_excused
+      | (term_54 & term_55));
+  wire p39_on_tick_2_next = (~p39_starter_contact & term_53) ? tick : p39_on_tick_2;
   wire p40_was_tripped_next = trip | (p40_was_tripped & ~(clear & clear_was_low));
-  wire p40_excused_next = term_55 ? 1'b0 : (p40_excused | no_start | stalled);
-  wire p40_on_tick_next = term_55 ? tick : p40_on_tick;
+  wire p40_excused_next = term_56 ? 1'b0 : (p40_excused | no_start | stalled);
+  wire p40_on_tick_next = term_56 ? tick : p40_on_tick;
   wire p41_on_tick_next = (glow ^ glow_after) ? tick : p41_on_tick;
-  wire p41_glow_contact_next = p41_glow_follows ? glow_after : term_56;
+  wire p41_glow_contact_next = p41_glow_follows ? glow_after : term_57;
   wire p41_glow_held_for_1_5_s_next = p41_glow_contact
       & (p41_glow_held_for_1_5_s | (tick & p41_glow_held_for_1_5_s_timer_at_30));
   wire p41_glow_held_for_1_5_s_within_last_500_ms_next = (p41_glow_contact & p41_glow_held_for_1_5_s)
       | (p41_glow_held_for_1_5_s_within_last_500_ms
       & ~(tick & p41_glow_held_for_1_5_s_within_last_500_ms_timer_at_10));
-  wire p42_speed_50_rpm_and_wanted_within_last_500_ms_next = term_58
+  wire p42_speed_50_rpm_and_wanted_within_last_500_ms_next = term_59
       | (p42_speed_50_rpm_and_wanted_within_last_500_ms
       & ~(tick & p42_speed_50_rpm_and_wanted_within_last_500_ms_timer_at_10));
-  wire p43_wanted_and_speed_50_rpm_within_last_500_ms_next = term_59
+  wire p43_wanted_and_speed_50_rpm_within_last_500_ms_next = term_60
       | (p43_wanted_and_speed_50_rpm_within_last_500_ms
       & ~(tick & p43_wanted_and_speed_50_rpm_within_last_500_ms_timer_at_10));
   wire p45_on_tick_next = ((fuel ^ fuel_after) | (alarm ^ alarm_after)) ? tick : p45_on_tick;
-  wire p45_fuel_contact_next = p45_fuel_follows ? fuel_after : term_61;
-  wire p45_alarm_contact_next = p45_alarm_follows ? alarm_after : term_62;
+  wire p45_fuel_contact_next = p45_fuel_follows ? fuel_after : term_62;
+  wire p45_alarm_contact_next = p45_alarm_follows ? alarm_after : term_63;
   wire p45_was_tripped_next = trip | (p45_was_tripped & ~(clear & clear_was_low));
   wire p46_tries_3_or_stalled_within_last_500_ms_next = (tries[1] & tries[0]) | stalled
       | (p46_tries_3_or_stalled_within_last_500_ms
       & ~(tick & p46_tries_3_or_stalled_within_last_500_ms_timer_at_10));
-  wire p47_running_and_not_speed_600_rpm_within_last_500_ms_next = term_64
-      | (p47_running_and_not_speed_600_rpm_within_last_500_ms
-      & ~(tick & p47_running_and_not_speed_600_rpm_within_last_500_ms_timer_at_10));
+  wire p47_running_and_not_speed_600_rpm_held_for_2_s_2_next = term_28 & ~speed_gt_11 & sampled
+      & (p47_running_and_not_speed_600_rpm_held_for_2_s_2
+      | (tick & p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2_at_40));
+  wire p47_running_and_not_speed_600_rpm_held_for_2_s_withi_next = term_64
+      | (p47_running_and_not_speed_600_rpm_held_for_2_s_withi
+      & ~(tick & p47_running_and_not_speed_600_rpm_held_for_2_s_withi_timer_at_10));
   wire p47_stalled_rises_armed_next = ~stalled;
   wire p47_stalled_rises_next = (p47_stalled_rises | (stalled & p47_stalled_rises_armed)) & ~tick;
   wire p48_genset_locked_falls_armed_next = genset_state == genset_locked;
@@ -1518,13 +1533,13 @@ module backup_site_monitor (
   wire p50_on_tick_next = (fuel ^ fuel_after) ? tick : p50_on_tick;
   wire p50_fuel_contact_next = p50_fuel_follows ? fuel_after : term_67;
   wire p50_was_tripped_next = trip | (p50_was_tripped & ~(clear & clear_was_low));
-  wire p51_running_held_for_10_s_next = term_63
+  wire p51_running_held_for_10_s_next = term_28
       & (p51_running_held_for_10_s | (tick & p51_running_held_for_10_s_timer_at_200));
   wire p51_wanted_and_transfer_island_within_last_500_ms_next = term_68
       | (p51_wanted_and_transfer_island_within_last_500_ms
       & ~(tick & p51_wanted_and_transfer_island_within_last_500_ms_timer_at_10));
   wire p52_was_tripped_next = trip | (p52_was_tripped & ~(clear & clear_was_low));
-  wire p52_excused_next = term_69 ? 1'b0 : (p52_excused | (term_70 & term_54));
+  wire p52_excused_next = term_69 ? 1'b0 : (p52_excused | (term_70 & term_55));
   wire p52_on_tick_next = term_69 ? tick : p52_on_tick;
   wire p53_was_tripped_next = trip | (p53_was_tripped & ~(clear & clear_was_low));
   wire p53_not_wanted_or_tripped_within_last_500_ms_next = term_71
@@ -1533,18 +1548,18 @@ module backup_site_monitor (
   wire p53_genset_idling_falls_armed_next = genset_state == genset_idling;
   wire p53_genset_idling_falls_next = (p53_genset_idling_falls | term_72) & ~tick;
   wire p54_was_tripped_next = trip | (p54_was_tripped & ~(clear & clear_was_low));
-  wire p54_running_held_for_10_min_next = term_63
+  wire p54_running_held_for_10_min_next = term_28
       & (p54_running_held_for_10_min | (tick & p54_running_held_for_10_min_timer_at_12000));
   wire p54_running_held_for_10_min_or_not_transfer_island_o_next = term_73
       | (p54_running_held_for_10_min_or_not_transfer_island_o
       & ~(tick & p54_running_held_for_10_min_or_not_transfer_island_o_timer_at_10));
   wire p55_was_tripped_next = trip | (p55_was_tripped & ~(clear & clear_was_low));
-  wire p55_excused_next = (~term_63 & term_74) ? 1'b0 : (p55_excused | (term_75 & term_54));
-  wire p55_on_tick_next = (~term_63 & term_74) ? tick : p55_on_tick;
+  wire p55_excused_next = (~term_28 & term_74) ? 1'b0 : (p55_excused | (term_75 & term_55));
+  wire p55_on_tick_next = (~term_28 & term_74) ? tick : p55_on_tick;
   wire p56_on_tick_next = (fuel ^ fuel_after) ? tick : p56_on_tick;
   wire p56_fuel_contact_next = p56_fuel_follows ? fuel_after : term_76;
-  wire p56_speed_600_rpm_within_last_500_ms_next = (speed_gt_11 & sampled)
-      | (p56_speed_600_rpm_within_last_500_ms & ~(tick & p56_speed_600_rpm_within_last_500_ms_timer_at_10));
+  wire p56_speed_600_rpm_within_last_2_5_s_next = (speed_gt_11 & sampled)
+      | (p56_speed_600_rpm_within_last_2_5_s & ~(tick & p56_speed_600_rpm_within_last_2_5_s_timer_at_50));
   wire p56_was_tripped_next = trip | (p56_was_tripped & ~(clear & clear_was_low));
   wire p57_on_tick_next = (gen ^ gen_after) ? tick : p57_on_tick;
   wire p57_gen_contact_next = p57_gen_follows ? gen_after : term_77;
@@ -1741,25 +1756,31 @@ module backup_site_monitor (
       ~(no_start & ~term_111 & term_112) ? 4'd0 :
       (tick & ~p20_watch_at_8) ? (p20_watch + 4'd1) :
       p20_watch;
+  wire [5:0] p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2_next =
+      rst ? 6'd0 :
+      term_113 ? 6'd0 :
+      (tick & ~p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2_at_40)
+          ? (p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2 + 6'd1) :
+      p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2;
   wire [3:0] p21_watch_next =
       rst ? 4'd0 :
-      ~(stalled & ~no_start & ~term_113 & term_114) ? 4'd0 :
+      ~(stalled & ~no_start & ~term_114 & term_115) ? 4'd0 :
       (tick & ~p21_watch_at_8) ? (p21_watch + 4'd1) :
       p21_watch;
   wire [3:0] p22_charged_within_last_500_ms_timer_next =
       rst ? 4'd0 :
-      term_28 ? 4'd0 :
+      term_29 ? 4'd0 :
       (tick & ~p22_charged_within_last_500_ms_timer_at_10) ? (p22_charged_within_last_500_ms_timer + 4'd1) :
       p22_charged_within_last_500_ms_timer;
   wire [3:0] p23_enabled_and_not_aux_within_last_500_ms_timer_next =
       rst ? 4'd0 :
-      term_29 ? 4'd0 :
+      term_30 ? 4'd0 :
       (tick & ~p23_enabled_and_not_aux_within_last_500_ms_timer_at_10)
           ? (p23_enabled_and_not_aux_within_last_500_ms_timer + 4'd1) :
       p23_enabled_and_not_aux_within_last_500_ms_timer;
   wire [3:0] p24_unloaded_and_not_enabled_or_stale_within_last_50_timer_next =
       rst ? 4'd0 :
-      ((term_30 | stale) & (sampled | stale)) ? 4'd0 :
+      ((term_31 | stale) & (sampled | stale)) ? 4'd0 :
       (tick & ~p24_unloaded_and_not_enabled_or_stale_within_last_50_timer_at_10)
           ? (p24_unloaded_and_not_enabled_or_stale_within_last_50_timer + 4'd1) :
       p24_unloaded_and_not_enabled_or_stale_within_last_50_timer;
@@ -1780,7 +1801,7 @@ module backup_site_monitor (
       p26_watch;
   wire [4:0] p26_watch_2_next =
       rst ? 5'd0 :
-      (~p26_pre_contact & term_34) ? 5'd0 :
+      (~p26_pre_contact & term_35) ? 5'd0 :
       (tick & ~p26_watch_2_at_31) ? (p26_watch_2 + 5'd1) :
       p26_watch_2;
   wire [1:0] p27_watch_next =
@@ -1790,7 +1811,7 @@ module backup_site_monitor (
       p27_watch;
   wire [6:0] p27_watch_2_next =
       rst ? 7'd0 :
-      (p27_pre_contact & ~term_39) ? 7'd0 :
+      (p27_pre_contact & ~term_40) ? 7'd0 :
       (tick & ~p27_watch_2_at_81) ? (p27_watch_2 + 7'd1) :
       p27_watch_2;
   wire [1:0] p28_watch_next =
@@ -1800,7 +1821,7 @@ module backup_site_monitor (
       p28_watch;
   wire [3:0] p28_watch_2_next =
       rst ? 4'd0 :
-      ~term_44 ? 4'd0 :
+      ~term_45 ? 4'd0 :
       (tick & ~p28_watch_2_at_10) ? (p28_watch_2 + 4'd1) :
       p28_watch_2;
   wire [1:0] p29_watch_next =
@@ -1847,7 +1868,7 @@ module backup_site_monitor (
       p35_watch_2;
   wire [4:0] p36_good_mains_held_for_1_min_within_last_1_s_timer_next =
       rst ? 5'd0 :
-      term_47 ? 5'd0 :
+      term_48 ? 5'd0 :
       (tick & ~p36_good_mains_held_for_1_min_within_last_1_s_timer_at_20)
           ? (p36_good_mains_held_for_1_min_within_last_1_s_timer + 5'd1) :
       p36_good_mains_held_for_1_min_within_last_1_s_timer;
@@ -1878,12 +1899,12 @@ module backup_site_monitor (
       p39_watch;
   wire [6:0] p39_watch_2_next =
       rst ? 7'd0 :
-      (~p39_starter_contact & term_52) ? 7'd0 :
+      (~p39_starter_contact & term_53) ? 7'd0 :
       (tick & ~p39_watch_2_at_71) ? (p39_watch_2 + 7'd1) :
       p39_watch_2;
   wire [8:0] p40_watch_next =
       rst ? 9'd0 :
-      term_55 ? 9'd0 :
+      term_56 ? 9'd0 :
       (tick & ~p40_watch_at_301) ? (p40_watch + 9'd1) :
       p40_watch;
   wire [1:0] p41_watch_next =
@@ -1904,13 +1925,13 @@ module backup_site_monitor (
       p41_glow_held_for_1_5_s_within_last_500_ms_timer;
   wire [3:0] p42_speed_50_rpm_and_wanted_within_last_500_ms_timer_next =
       rst ? 4'd0 :
-      term_58 ? 4'd0 :
+      term_59 ? 4'd0 :
       (tick & ~p42_speed_50_rpm_and_wanted_within_last_500_ms_timer_at_10)
           ? (p42_speed_50_rpm_and_wanted_within_last_500_ms_timer + 4'd1) :
       p42_speed_50_rpm_and_wanted_within_last_500_ms_timer;
   wire [3:0] p43_wanted_and_speed_50_rpm_within_last_500_ms_timer_next =
       rst ? 4'd0 :
-      term_59 ? 4'd0 :
+      term_60 ? 4'd0 :
       (tick & ~p43_wanted_and_speed_50_rpm_within_last_500_ms_timer_at_10)
           ? (p43_wanted_and_speed_50_rpm_within_last_500_ms_timer + 4'd1) :
       p43_wanted_and_speed_50_rpm_within_last_500_ms_timer;
@@ -1930,12 +1951,18 @@ module backup_site_monitor (
       (tick & ~p46_tries_3_or_stalled_within_last_500_ms_timer_at_10)
           ? (p46_tries_3_or_stalled_within_last_500_ms_timer + 4'd1) :
       p46_tries_3_or_stalled_within_last_500_ms_timer;
-  wire [3:0] p47_running_and_not_speed_600_rpm_within_last_500_ms_timer_next =
+  wire [5:0] p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2_next =
+      rst ? 6'd0 :
+      term_113 ? 6'd0 :
+      (tick & ~p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2_at_40)
+          ? (p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2 + 6'd1) :
+      p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2;
+  wire [3:0] p47_running_and_not_speed_600_rpm_held_for_2_s_withi_timer_next =
       rst ? 4'd0 :
       term_64 ? 4'd0 :
-      (tick & ~p47_running_and_not_speed_600_rpm_within_last_500_ms_timer_at_10)
-          ? (p47_running_and_not_speed_600_rpm_within_last_500_ms_timer + 4'd1) :
-      p47_running_and_not_speed_600_rpm_within_last_500_ms_timer;
+      (tick & ~p47_running_and_not_speed_600_rpm_held_for_2_s_withi_timer_at_10)
+          ? (p47_running_and_not_speed_600_rpm_held_for_2_s_withi_timer + 4'd1) :
+      p47_running_and_not_speed_600_rpm_held_for_2_s_withi_timer;
   wire [3:0] p48_tripped_within_last_500_ms_timer_next =
       rst ? 4'd0 :
       p48_was_tripped ? 4'd0 :
@@ -1963,7 +1990,7 @@ module backup_site_monitor (
       p50_watch_2;
   wire [7:0] p51_running_held_for_10_s_timer_next =
       rst ? 8'd0 :
-      ~term_63 ? 8'd0 :
+      ~term_28 ? 8'd0 :
       (tick & ~p51_running_held_for_10_s_timer_at_200) ? (p51_running_held_for_10_s_timer + 8'd1) :
       p51_running_held_for_10_s_timer;
   wire [3:0] p51_wanted_and_transfer_island_within_last_500_ms_timer_next =
@@ -1985,7 +2012,7 @@ module backup_site_monitor (
       p53_not_wanted_or_tripped_within_last_500_ms_timer;
   wire [13:0] p54_running_held_for_10_min_timer_next =
       rst ? 14'd0 :
-      ~term_63 ? 14'd0 :
+      ~term_28 ? 14'd0 :
       (tick & ~p54_running_held_for_10_min_timer_at_12000) ? (p54_running_held_for_10_min_timer + 14'd1) :
       p54_running_held_for_10_min_timer;
   wire [3:0] p54_running_held_for_10_min_or_not_transfer_island_o_timer_next =
@@ -1996,7 +2023,7 @@ module backup_site_monitor (
       p54_running_held_for_10_min_or_not_transfer_island_o_timer;
   wire [13:0] p55_watch_next =
       rst ? 14'd0 :
-      (~term_63 & term_74) ? 14'd0 :
+      (~term_28 & term_74) ? 14'd0 :
       (tick & ~p55_watch_at_12001) ? (p55_watch + 14'd1) :
       p55_watch;
   wire [1:0] p56_watch_next =
@@ -2004,15 +2031,15 @@ module backup_site_monitor (
       (fuel ^ fuel_after) ? 2'd0 :
       (tick & ~p56_watch_at_3) ? (p56_watch + 2'd1) :
       p56_watch;
-  wire [3:0] p56_speed_600_rpm_within_last_500_ms_timer_next =
-      rst ? 4'd0 :
-      (speed_gt_11 & sampled) ? 4'd0 :
-      (tick & ~p56_speed_600_rpm_within_last_500_ms_timer_at_10)
-          ? (p56_speed_600_rpm_within_last_500_ms_timer + 4'd1) :
-      p56_speed_600_rpm_within_last_500_ms_timer;
+  wire [5:0] p56_speed_600_rpm_within_last_2_5_s_timer_next =
+      rst ? 6'd0 :
+      (speed_gt_11 & sampled) ? 6'd0 :
+      (tick & ~p56_speed_600_rpm_within_last_2_5_s_timer_at_50)
+          ? (p56_speed_600_rpm_within_last_2_5_s_timer + 6'd1) :
+      p56_speed_600_rpm_within_last_2_5_s_timer;
   wire [3:0] p56_watch_2_next =
       rst ? 4'd0 :
-      ~(term_63 & ~(rst | trip | p56_was_tripped)) ? 4'd0 :
+      ~(term_28 & ~(rst | trip | p56_was_tripped)) ? 4'd0 :
       (tick & ~p56_watch_2_at_10) ? (p56_watch_2 + 4'd1) :
       p56_watch_2;
   wire [1:0] p57_watch_next =
@@ -2022,18 +2049,18 @@ module backup_site_monitor (
       p57_watch;
   wire [12:0] p57_watch_2_next =
       rst ? 13'd0 :
-      ~(term_63 & (manual_gt_0 | term_57) & (transfer_state == transfer_island) & sampled
+      ~(term_28 & (manual_gt_0 | term_58) & (transfer_state == transfer_island) & sampled
           & ~(rst | trip | p57_was_tripped)) ? 13'd0 :
       (tick & ~p57_watch_2_at_6140) ? (p57_watch_2 + 13'd1) :
       p57_watch_2;
   wire [17:0] p58_watch_next =
       rst ? 18'd0 :
-      ~(~(manual_gt_0 | term_57) & sampled & ~(rst | trip | p58_was_tripped)) ? 18'd0 :
+      ~(~(manual_gt_0 | term_58) & sampled & ~(rst | trip | p58_was_tripped)) ? 18'd0 :
       (tick & ~p58_watch_at_158400) ? (p58_watch + 18'd1) :
       p58_watch;
   wire [4:0] p59_watch_next =
       rst ? 5'd0 :
-      ~((genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_115) & sampled
+      ~((genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_116) & sampled
           & ~(rst | trip | p59_was_tripped)) ? 5'd0 :
       (tick & ~p59_watch_at_20) ? (p59_watch + 5'd1) :
       p59_watch;
@@ -2079,7 +2106,7 @@ module backup_site_monitor (
       p67_run_hours_service_hours_within_last_500_ms_timer;
   wire [10:0] p68_watch_next =
       rst ? 11'd0 :
-      ~(term_63 & ~serviced_gt_0 & sampled & ~(rst | trip | p68_was_tripped)) ? 11'd0 :
+      ~(term_28 & ~serviced_gt_0 & sampled & ~(rst | trip | p68_was_tripped)) ? 11'd0 :
       (tick & ~p68_watch_at_1210) ? (p68_watch + 11'd1) :
       p68_watch;
   wire [3:0] p69_not_tripped_held_for_500_ms_timer_next =
@@ -2127,7 +2154,7 @@ module backup_site_monitor (
       p74_watch;
   wire [8:0] p74_watch_2_next =
       rst ? 9'd0 :
-      ~((term_116 | p74_seen_soc_gt_130) & (sampled | term_116) & ~(rst | trip | p74_was_tripped)) ? 9'd0 :
+      ~((term_117 | p74_seen_soc_gt_130) & (sampled | term_117) & ~(rst | trip | p74_was_tripped)) ? 9'd0 :
       (tick & ~p74_watch_2_at_440) ? (p74_watch_2 + 9'd1) :
       p74_watch_2;
   wire [1:0] p75_watch_next =
@@ -2159,12 +2186,12 @@ module backup_site_monitor (
       p78_watch;
   wire [8:0] p78_watch_2_next =
       rst ? 9'd0 :
-      ~((term_116 | p78_seen_soc_gt_48) & (sampled | term_116) & ~(rst | trip | p78_was_tripped)) ? 9'd0 :
+      ~((term_117 | p78_seen_soc_gt_48) & (sampled | term_117) & ~(rst | trip | p78_was_tripped)) ? 9'd0 :
       (tick & ~p78_watch_2_at_440) ? (p78_watch_2 + 9'd1) :
       p78_watch_2;
 
   // These flip-flops share one vector, which Icarus runs far faster than one register each.
-  localparam [319:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+  localparam [321:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 18'd144000, 8'd200, 10'd599, 9'd299, 13'd5999, 13'd5999,
       26'd36000000, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
@@ -2177,8 +2204,8 @@ module backup_site_monitor (
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
-  reg [319:0] flops;
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
+  reg [321:0] flops;
   assign {sampled, low, critical, enabled_gt_0, aux_gt_0, is_10_times_v_link_gt_9_times_v_battery, v_battery_gt_60,
       current_gt_4, current_gt_minus_5, mains_gt_0, auto_gt_0, manual_gt_0, clock_day_gt_0, clock_minute_gt_1319,
       clock_minute_gt_1439, clock_minute_gt_419, clock_day_gt_6, clock_minute_gt_719, clock_minute_gt_739,
@@ -2188,12 +2215,12 @@ module backup_site_monitor (
       pre_held_for_precharge_time, main_xor_aux_and_not_stale_held_for_7_s, genset_running, service_running, tries,
       run_hours_reached_service_hours, awake, running_held_for_least_run_timer_least_run,
       pre_held_for_precharge_time_timer_precharge_time, genset_state_timer_glow_time, genset_state_timer_crank_time,
-      genset_state_timer_warm_up, genset_state_timer_cool_down, run_hours_service_hours, p0_on_tick,
-      p0_feedback_failed, p1_was_tripped, p1_grid_was, p1_gen_was, p4_was_tripped, p5_was_tripped, p6_was_tripped,
-      p7_was_tripped, p8_was_tripped, p9_was_tripped, p9_on_tick, p10_was_tripped, p10_on_tick, p11_was_tripped,
-      p11_on_tick, p12_was_tripped, p12_on_tick, p13_was_tripped, p14_was_tripped, p14_on_tick, p15_was_tripped,
-      p16_was_tripped, p20_was_tripped, p21_was_tripped, p22_charged_within_last_500_ms,
-      p23_enabled_and_not_aux_within_last_500_ms, p24_was_tripped,
+      genset_state_timer_warm_up, genset_state_timer_cool_down, run_hours_service_hours, p0_on_tick, p0_aux_failed,
+      p1_was_tripped, p1_grid_was, p1_gen_was, p4_was_tripped, p5_was_tripped, p6_was_tripped, p7_was_tripped,
+      p8_was_tripped, p9_was_tripped, p9_on_tick, p10_was_tripped, p10_on_tick, p11_was_tripped, p11_on_tick,
+      p12_was_tripped, p12_on_tick, p13_was_tripped, p14_was_tripped, p14_on_tick, p15_was_tripped, p16_was_tripped,
+      p20_was_tripped, p21_running_and_not_speed_600_rpm_held_for_2_s_2, p21_was_tripped,
+      p22_charged_within_last_500_ms, p23_enabled_and_not_aux_within_last_500_ms, p24_was_tripped,
       p24_unloaded_and_not_enabled_or_stale_within_last_50, p25_on_tick, p25_pre_contact, p25_was_tripped,
       p26_on_tick, p26_pre_contact, p26_was_tripped, p26_excused_early, p26_was_stopped, p26_excused, p26_on_tick_2,
       p27_on_tick, p27_pre_contact, p27_was_tripped, p27_excused_early, p27_was_stopped, p27_excused, p27_on_tick_2,
@@ -2206,19 +2233,20 @@ module backup_site_monitor (
       p41_glow_contact, p41_glow_held_for_1_5_s, p41_glow_held_for_1_5_s_within_last_500_ms,
       p42_speed_50_rpm_and_wanted_within_last_500_ms, p43_wanted_and_speed_50_rpm_within_last_500_ms, p45_on_tick,
       p45_fuel_contact, p45_alarm_contact, p45_was_tripped, p46_tries_3_or_stalled_within_last_500_ms,
-      p47_running_and_not_speed_600_rpm_within_last_500_ms, p47_stalled_rises_armed, p47_stalled_rises,
-      p48_genset_locked_falls_armed, p48_genset_locked_falls, p48_was_tripped, p48_tripped_within_last_500_ms,
-      p49_on_tick, p49_fuel_contact, p49_was_tripped, p50_on_tick, p50_fuel_contact, p50_was_tripped,
-      p51_running_held_for_10_s, p51_wanted_and_transfer_island_within_last_500_ms, p52_was_tripped, p52_excused,
-      p52_on_tick, p53_was_tripped, p53_not_wanted_or_tripped_within_last_500_ms, p53_genset_idling_falls_armed,
-      p53_genset_idling_falls, p54_was_tripped, p54_running_held_for_10_min,
-      p54_running_held_for_10_min_or_not_transfer_island_o, p55_was_tripped, p55_excused, p55_on_tick, p56_on_tick,
-      p56_fuel_contact, p56_speed_600_rpm_within_last_500_ms, p56_was_tripped, p57_on_tick, p57_gen_contact,
-      p57_was_tripped, p58_was_tripped, p59_seen_soc_gt_2_times_critical_soc_minus_1,
-      p59_seen_is_2_times_start_soc_gt_soc, p59_was_tripped, p60_seen_is_2_times_stop_soc_gt_soc,
-      p61_seen_is_2_times_start_soc_gt_soc, p61_soc_start_soc_within_last_500_ms, p61_low_rises_armed,
-      p61_low_rises, p62_seen_is_2_times_stop_soc_gt_soc, p62_soc_stop_soc_within_last_500_ms, p62_low_falls_armed,
-      p62_low_falls, p63_seen_soc_gt_2_times_critical_soc_plus_19, p64_seen_soc_gt_2_times_critical_soc_minus_1,
+      p47_running_and_not_speed_600_rpm_held_for_2_s_2, p47_running_and_not_speed_600_rpm_held_for_2_s_withi,
+      p47_stalled_rises_armed, p47_stalled_rises, p48_genset_locked_falls_armed, p48_genset_locked_falls,
+      p48_was_tripped, p48_tripped_within_last_500_ms, p49_on_tick, p49_fuel_contact, p49_was_tripped, p50_on_tick,
+      p50_fuel_contact, p50_was_tripped, p51_running_held_for_10_s,
+      p51_wanted_and_transfer_island_within_last_500_ms, p52_was_tripped, p52_excused, p52_on_tick, p53_was_tripped,
+      p53_not_wanted_or_tripped_within_last_500_ms, p53_genset_idling_falls_armed, p53_genset_idling_falls,
+      p54_was_tripped, p54_running_held_for_10_min, p54_running_held_for_10_min_or_not_transfer_island_o,
+      p55_was_tripped, p55_excused, p55_on_tick, p56_on_tick, p56_fuel_contact, p56_speed_600_rpm_within_last_2_5_s,
+      p56_was_tripped, p57_on_tick, p57_gen_contact, p57_was_tripped, p58_was_tripped,
+      p59_seen_soc_gt_2_times_critical_soc_minus_1, p59_seen_is_2_times_start_soc_gt_soc, p59_was_tripped,
+      p60_seen_is_2_times_stop_soc_gt_soc, p61_seen_is_2_times_start_soc_gt_soc,
+      p61_soc_start_soc_within_last_500_ms, p61_low_rises_armed, p61_low_rises, p62_seen_is_2_times_stop_soc_gt_soc,
+      p62_soc_stop_soc_within_last_500_ms, p62_low_falls_armed, p62_low_falls,
+      p63_seen_soc_gt_2_times_critical_soc_plus_19, p64_seen_soc_gt_2_times_critical_soc_minus_1,
       p64_soc_critical_soc_within_last_500_ms, p64_critical_rises_armed, p64_critical_rises,
       p65_seen_soc_gt_2_times_critical_soc_plus_19, p65_soc_critical_soc_10_within_last_500_ms,
       p65_critical_falls_armed, p65_critical_falls, p66_on_tick, p66_lamp_contact, p66_was_tripped,
@@ -2231,7 +2259,7 @@ module backup_site_monitor (
       p75_was_tripped, p76_was_tripped, p76_not_supplied_and_soc_last_soc_within_last_500_ms,
       p77_supplied_or_soc_last_soc_5_within_last_500_ms, p78_on_tick, p78_normal_contact, p78_seen_soc_gt_48,
       p78_was_tripped} = flops;
-  wire [319:0] flops_next = rst ? flops_at_reset : {sampled_next, low_next, critical_next, enabled_gt_0_next,
+  wire [321:0] flops_next = rst ? flops_at_reset : {sampled_next, low_next, critical_next, enabled_gt_0_next,
       aux_gt_0_next, is_10_times_v_link_gt_9_times_v_battery_next, v_battery_gt_60_next, current_gt_4_next,
       current_gt_minus_5_next, mains_gt_0_next, auto_gt_0_next, manual_gt_0_next, clock_day_gt_0_next,
       clock_minute_gt_1319_next, clock_minute_gt_1439_next, clock_minute_gt_419_next, clock_day_gt_6_next,
@@ -2244,29 +2272,31 @@ module backup_site_monitor (
       service_running_next, tries_next, run_hours_reached_service_hours_next, awake_next,
       running_held_for_least_run_timer_least_run_next, pre_held_for_precharge_time_timer_precharge_time_next,
       genset_state_timer_glow_time_next, genset_state_timer_crank_time_next, genset_state_timer_warm_up_next,
-      genset_state_timer_cool_down_next, run_hours_service_hours_next, p0_on_tick_next, p0_feedback_failed_next,
+      genset_state_timer_cool_down_next, run_hours_service_hours_next, p0_on_tick_next, p0_aux_failed_next,
       p1_was_tripped_next, p1_grid_was_next, p1_gen_was_next, p4_was_tripped_next, p5_was_tripped_next,
       p6_was_tripped_next, p7_was_tripped_next, p8_was_tripped_next, p9_was_tripped_next, p9_on_tick_next,
       p10_was_tripped_next, p10_on_tick_next, p11_was_tripped_next, p11_on_tick_next, p12_was_tripped_next,
       p12_on_tick_next, p13_was_tripped_next, p14_was_tripped_next, p14_on_tick_next, p15_was_tripped_next,
-      p16_was_tripped_next, p20_was_tripped_next, p21_was_tripped_next, p22_charged_within_last_500_ms_next,
-      p23_enabled_and_not_aux_within_last_500_ms_next, p24_was_tripped_next,
-      p24_unloaded_and_not_enabled_or_stale_within_last_50_next, p25_on_tick_next, p25_pre_contact_next,
-      p25_was_tripped_next, p26_on_tick_next, p26_pre_contact_next, p26_was_tripped_next, p26_excused_early_next,
-      p26_was_stopped_next, p26_excused_next, p26_on_tick_2_next, p27_on_tick_next, p27_pre_contact_next,
-      p27_was_tripped_next, p27_excused_early_next, p27_was_stopped_next, p27_excused_next, p27_on_tick_2_next,
-      p28_on_tick_next, p28_pre_contact_next, p28_main_contact_next, p28_latched_next, p29_on_tick_next,
-      p29_main_contact_next, p29_was_tripped_next, p30_was_tripped_next, p30_excused_next, p30_on_tick_next,
-      p32_was_tripped_next, p33_was_tripped_next, p34_was_tripped_next, p35_on_tick_next, p35_grid_contact_next,
-      p35_was_tripped_next, p36_good_mains_held_for_1_min_next, p36_good_mains_held_for_1_min_within_last_1_s_next,
-      p37_on_tick_next, p37_grid_contact_next, p37_was_tripped_next, p38_on_tick_next, p38_starter_contact_next,
-      p38_was_tripped_next, p39_on_tick_next, p39_starter_contact_next, p39_was_tripped_next,
-      p39_excused_early_next, p39_was_stopped_next, p39_excused_next, p39_on_tick_2_next, p40_was_tripped_next,
-      p40_excused_next, p40_on_tick_next, p41_on_tick_next, p41_glow_contact_next, p41_glow_held_for_1_5_s_next,
+      p16_was_tripped_next, p20_was_tripped_next, p21_running_and_not_speed_600_rpm_held_for_2_s_2_next,
+      p21_was_tripped_next, p22_charged_within_last_500_ms_next, p23_enabled_and_not_aux_within_last_500_ms_next,
+      p24_was_tripped_next, p24_unloaded_and_not_enabled_or_stale_within_last_50_next, p25_on_tick_next,
+      p25_pre_contact_next, p25_was_tripped_next, p26_on_tick_next, p26_pre_contact_next, p26_was_tripped_next,
+      p26_excused_early_next, p26_was_stopped_next, p26_excused_next, p26_on_tick_2_next, p27_on_tick_next,
+      p27_pre_contact_next, p27_was_tripped_next, p27_excused_early_next, p27_was_stopped_next, p27_excused_next,
+      p27_on_tick_2_next, p28_on_tick_next, p28_pre_contact_next, p28_main_contact_next, p28_latched_next,
+      p29_on_tick_next, p29_main_contact_next, p29_was_tripped_next, p30_was_tripped_next, p30_excused_next,
+      p30_on_tick_next, p32_was_tripped_next, p33_was_tripped_next, p34_was_tripped_next, p35_on_tick_next,
+      p35_grid_contact_next, p35_was_tripped_next, p36_good_mains_held_for_1_min_next,
+      p36_good_mains_held_for_1_min_within_last_1_s_next, p37_on_tick_next, p37_grid_contact_next,
+      p37_was_tripped_next, p38_on_tick_next, p38_starter_contact_next, p38_was_tripped_next, p39_on_tick_next,
+      p39_starter_contact_next, p39_was_tripped_next, p39_excused_early_next, p39_was_stopped_next,
+      p39_excused_next, p39_on_tick_2_next, p40_was_tripped_next, p40_excused_next, p40_on_tick_next,
+      p41_on_tick_next, p41_glow_contact_next, p41_glow_held_for_1_5_s_next,
       p41_glow_held_for_1_5_s_within_last_500_ms_next, p42_speed_50_rpm_and_wanted_within_last_500_ms_next,
       p43_wanted_and_speed_50_rpm_within_last_500_ms_next, p45_on_tick_next, p45_fuel_contact_next,
       p45_alarm_contact_next, p45_was_tripped_next, p46_tries_3_or_stalled_within_last_500_ms_next,
-      p47_running_and_not_speed_600_rpm_within_last_500_ms_next, p47_stalled_rises_armed_next,
+      p47_running_and_not_speed_600_rpm_held_for_2_s_2_next,
+      p47_running_and_not_speed_600_rpm_held_for_2_s_withi_next, p47_stalled_rises_armed_next,
       p47_stalled_rises_next, p48_genset_locked_falls_armed_next, p48_genset_locked_falls_next,
       p48_was_tripped_next, p48_tripped_within_last_500_ms_next, p49_on_tick_next, p49_fuel_contact_next,
       p49_was_tripped_next, p50_on_tick_next, p50_fuel_contact_next, p50_was_tripped_next,
@@ -2275,7 +2305,7 @@ module backup_site_monitor (
       p53_genset_idling_falls_armed_next, p53_genset_idling_falls_next, p54_was_tripped_next,
       p54_running_held_for_10_min_next, p54_running_held_for_10_min_or_not_transfer_island_o_next,
       p55_was_tripped_next, p55_excused_next, p55_on_tick_next, p56_on_tick_next, p56_fuel_contact_next,
-      p56_speed_600_rpm_within_last_500_ms_next, p56_was_tripped_next, p57_on_tick_next, p57_gen_contact_next,
+      p56_speed_600_rpm_within_last_2_5_s_next, p56_was_tripped_next, p57_on_tick_next, p57_gen_contact_next,
       p57_was_tripped_next, p58_was_tripped_next, p59_seen_soc_gt_2_times_critical_soc_minus_1_next,
       p59_seen_is_2_times_start_soc_gt_soc_next, p59_was_tripped_next, p60_seen_is_2_times_stop_soc_gt_soc_next,
       p61_seen_is_2_times_start_soc_gt_soc_next, p61_soc_start_soc_within_last_500_ms_next,
@@ -2319,6 +2349,7 @@ module backup_site_monitor (
   initial p15_watch = 3'd0;
   initial p16_watch = 4'd0;
   initial p20_watch = 4'd0;
+  initial p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2 = 6'd0;
   initial p21_watch = 4'd0;
   initial p22_charged_within_last_500_ms_timer = 4'd0;
   initial p23_enabled_and_not_aux_within_last_500_ms_timer = 4'd0;
@@ -2355,7 +2386,8 @@ module backup_site_monitor (
   initial p45_watch = 2'd0;
   initial p45_watch_2 = 4'd0;
   initial p46_tries_3_or_stalled_within_last_500_ms_timer = 4'd0;
-  initial p47_running_and_not_speed_600_rpm_within_last_500_ms_timer = 4'd0;
+  initial p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2 = 6'd0;
+  initial p47_running_and_not_speed_600_rpm_held_for_2_s_withi_timer = 4'd0;
   initial p48_tripped_within_last_500_ms_timer = 4'd0;
   initial p49_watch = 2'd0;
   initial p49_watch_2 = 4'd0;
@@ -2369,7 +2401,7 @@ module backup_site_monitor (
   initial p54_running_held_for_10_min_or_not_transfer_island_o_timer = 4'd0;
   initial p55_watch = 14'd0;
   initial p56_watch = 2'd0;
-  initial p56_speed_600_rpm_within_last_500_ms_timer = 4'd0;
+  initial p56_speed_600_rpm_within_last_2_5_s_timer = 6'd0;
   initial p56_watch_2 = 4'd0;
   initial p57_watch = 2'd0;
   initial p57_watch_2 = 13'd0;
@@ -2421,6 +2453,7 @@ module backup_site_monitor (
     p15_watch <= p15_watch_next;
     p16_watch <= p16_watch_next;
     p20_watch <= p20_watch_next;
+    p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2 <= p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2_next;
     p21_watch <= p21_watch_next;
     p22_charged_within_last_500_ms_timer <= p22_charged_within_last_500_ms_timer_next;
     p23_enabled_and_not_aux_within_last_500_ms_timer <= p23_enabled_and_not_aux_within_last_500_ms_timer_next;
@@ -2457,7 +2490,8 @@ module backup_site_monitor (
     p45_watch <= p45_watch_next;
     p45_watch_2 <= p45_watch_2_next;
     p46_tries_3_or_stalled_within_last_500_ms_timer <= p46_tries_3_or_stalled_within_last_500_ms_timer_next;
-    p47_running_and_not_speed_600_rpm_within_last_500_ms_timer <= p47_running_and_not_speed_600_rpm_within_last_500_ms_timer_next;
+    p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2 <= p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2_next;
+    p47_running_and_not_speed_600_rpm_held_for_2_s_withi_timer <= p47_running_and_not_speed_600_rpm_held_for_2_s_withi_timer_next;
     p48_tripped_within_last_500_ms_timer <= p48_tripped_within_last_500_ms_timer_next;
     p49_watch <= p49_watch_next;
     p49_watch_2 <= p49_watch_2_next;
@@ -2471,7 +2505,7 @@ module backup_site_monitor (
     p54_running_held_for_10_min_or_not_transfer_island_o_timer <= p54_running_held_for_10_min_or_not_transfer_island_o_timer_next;
     p55_watch <= p55_watch_next;
     p56_watch <= p56_watch_next;
-    p56_speed_600_rpm_within_last_500_ms_timer <= p56_speed_600_rpm_within_last_500_ms_timer_next;
+    p56_speed_600_rpm_within_last_2_5_s_timer <= p56_speed_600_rpm_within_last_2_5_s_timer_next;
     p56_watch_2 <= p56_watch_2_next;
     p57_watch <= p57_watch_next;
     p57_watch_2 <= p57_watch_2_next;
@@ -2566,8 +2600,8 @@ module backup_site_monitor (
     // genset.locked's word follows within 400 ms
     p20_the_fault_no_start_latches: assert (!p20_bad);
     p20_the_fault_no_start_latches_occurs: cover (p20_trigger);
-    // p21, 'the fault stalled latches': running and not (speed >= 600 rpm) latches stalled until clear rises without
-    // it; genset.locked's word follows within 400 ms
+    // p21, 'the fault stalled latches': (running and not (speed >= 600 rpm)) held for 2 s latches stalled until
+    // clear rises without it; genset.locked's word follows within 400 ms
     p21_the_fault_stalled_latches: assert (!p21_bad);
     p21_the_fault_stalled_latches_occurs: cover (p21_trigger);
     // p22, 'the battery closes only through its resistor': main is told to close only while pre and (charged within
@@ -2655,8 +2689,8 @@ module backup_site_monitor (
     // p46, 'there is no other alarm': alarm is told to close only while ((tries = 3) or stalled) within last 500 ms
     p46_there_is_no_other_alarm: assert (!p46_bad);
     p46_there_is_no_other_alarm_occurs: cover (p46_trigger);
-    // p47, 'only an engine that stops has stalled': whenever stalled rises: (running and not (speed >= 600 rpm))
-    // within last 500 ms
+    // p47, 'only an engine that stops has stalled': whenever stalled rises: ((running and not (speed >= 600 rpm))
+    // held for 2 s) within last 500 ms
     p47_only_an_engine_that_stops_has_stalled: assert (!p47_bad);
     p47_only_an_engine_that_stops_has_stalled_occurs: cover (p47_trigger);
     // p48, 'a lockout ends with three new tries': never: (genset.locked falls) and genset.off and (tries > 0) and
@@ -2689,7 +2723,7 @@ module backup_site_monitor (
     p55_the_least_run_time_is_kept: assert (!p55_bad);
     p55_the_least_run_time_is_kept_occurs: cover (p55_trigger);
     // p56, 'a running engine has fuel, and turns': once running has lasted 500 ms: fuel and ((speed >= 600 rpm)
-    // within last 500 ms)
+    // within last 2.5 s)
     p56_a_running_engine_has_fuel_and_turns: assert (!p56_bad);
     p56_a_running_engine_has_fuel_and_turns_occurs: cover (p56_trigger);
     // p57, 'a wanted engine takes the load': once running and wanted and transfer.island has lasted 307 s: gen

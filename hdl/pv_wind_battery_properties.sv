@@ -478,25 +478,25 @@ module pv_wind_battery_monitor (
   wire term_50 = term_47 ? s4 : p28_s4_contact;
   wire term_51 = sample ? was_p_pv_plus_p_wind_over_p_load_plus_20 : p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20;
   wire term_52 = p30_p_pv_gt_p_load_plus_5_crossed
-      | (sample & (p_pv_gt_p_load_plus_5 ^ was_p_pv_over_p_load_plus_5));
+      | (sample & (was_p_pv_over_p_load_plus_5 ^ p_pv_gt_p_load_plus_5));
   wire term_53 = p30_seen_p_pv_gt_p_load_plus_20_crossed
-      | (sample & (p30_seen_p_pv_gt_p_load_plus_20 ^ was_p_pv_over_p_load_plus_20));
+      | (sample & (was_p_pv_over_p_load_plus_20 ^ p30_seen_p_pv_gt_p_load_plus_20));
   wire term_54 = p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41_crossed
-      | (sample & (p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41 ^ was_p_pv_plus_p_wind_over_p_load_minus_41));
+      | (sample & (was_p_pv_plus_p_wind_over_p_load_minus_41 ^ p30_seen_p_pv_plus_p_wind_gt_p_load_minus_41));
   wire term_55 = p30_p_pv_plus_p_wind_gt_p_load_minus_21_crossed
-      | (sample & (p_pv_plus_p_wind_gt_p_load_minus_21 ^ was_p_pv_plus_p_wind_over_p_load_minus_21));
+      | (sample & (was_p_pv_plus_p_wind_over_p_load_minus_21 ^ p_pv_plus_p_wind_gt_p_load_minus_21));
   wire term_56 = p30_p_pv_plus_p_wind_gt_p_load_plus_5_crossed
-      | (sample & (p_pv_plus_p_wind_gt_p_load_plus_5 ^ was_p_pv_plus_p_wind_over_p_load_plus_5));
+      | (sample & (was_p_pv_plus_p_wind_over_p_load_plus_5 ^ p_pv_plus_p_wind_gt_p_load_plus_5));
   wire term_57 = p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20_crossed
-      | (sample & (p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20 ^ was_p_pv_plus_p_wind_over_p_load_plus_20));
+      | (sample & (was_p_pv_plus_p_wind_over_p_load_plus_20 ^ p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20));
   wire term_58 = p30_p_wind_gt_p_load_plus_5_crossed
-      | (sample & (p_wind_gt_p_load_plus_5 ^ was_p_wind_over_p_load_plus_5));
+      | (sample & (was_p_wind_over_p_load_plus_5 ^ p_wind_gt_p_load_plus_5));
   wire term_59 = p30_seen_p_wind_gt_p_load_plus_20_crossed
-      | (sample & (p30_seen_p_wind_gt_p_load_plus_20 ^ was_p_wind_over_p_load_plus_20));
-  wire term_60 = p30_soc_gt_200_crossed | (sample & (soc_gt_200 ^ was_soc_over_200));
-  wire term_61 = p30_seen_soc_gt_220_crossed | (sample & (p30_seen_soc_gt_220 ^ was_soc_over_220));
-  wire term_62 = p30_seen_soc_gt_780_crossed | (sample & (p30_seen_soc_gt_780 ^ was_soc_over_780));
-  wire term_63 = p30_soc_gt_800_crossed | (sample & (soc_gt_800 ^ was_soc_over_800));
+      | (sample & (was_p_wind_over_p_load_plus_20 ^ p30_seen_p_wind_gt_p_load_plus_20));
+  wire term_60 = p30_soc_gt_200_crossed | (sample & (was_soc_over_200 ^ soc_gt_200));
+  wire term_61 = p30_seen_soc_gt_220_crossed | (sample & (was_soc_over_220 ^ p30_seen_soc_gt_220));
+  wire term_62 = p30_seen_soc_gt_780_crossed | (sample & (was_soc_over_780 ^ p30_seen_soc_gt_780));
+  wire term_63 = p30_soc_gt_800_crossed | (sample & (was_soc_over_800 ^ soc_gt_800));
   wire term_64 = ~(~(soc_gt_800 & ~p30_seen_p_pv_plus_p_wind_gt_p_load_plus_20) & sampled);
   wire term_65 = rst ? 1'b0 : term_7;
   wire term_66 = rst ? 1'b0 : term_51;

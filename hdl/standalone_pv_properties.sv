@@ -234,10 +234,10 @@ module standalone_pv_monitor (
   wire term_28 = p20_pv_follows ? pv_after : term_27;
   wire term_29 = term_26 ? load : p20_load_contact;
   wire term_30 = p20_load_follows ? load_after : term_29;
-  wire term_31 = p21_v_cell_gt_1849_crossed | (sample & (v_cell_gt_1849 ^ was_v_cell_over_1849));
-  wire term_32 = p21_v_cell_gt_2100_crossed | (sample & (v_cell_gt_2100 ^ was_v_cell_over_2100));
-  wire term_33 = p21_v_cell_gt_2249_crossed | (sample & (v_cell_gt_2249 ^ was_v_cell_over_2249));
-  wire term_34 = p21_v_cell_gt_2500_crossed | (sample & (v_cell_gt_2500 ^ was_v_cell_over_2500));
+  wire term_31 = p21_v_cell_gt_1849_crossed | (sample & (was_v_cell_over_1849 ^ v_cell_gt_1849));
+  wire term_32 = p21_v_cell_gt_2100_crossed | (sample & (was_v_cell_over_2100 ^ v_cell_gt_2100));
+  wire term_33 = p21_v_cell_gt_2249_crossed | (sample & (was_v_cell_over_2249 ^ v_cell_gt_2249));
+  wire term_34 = p21_v_cell_gt_2500_crossed | (sample & (was_v_cell_over_2500 ^ v_cell_gt_2500));
   wire term_35 = ~(rst | trip | p21_was_tripped | ~sampled | stale | (clear & clear_was_low) | (term_31 & term_32)
       | (term_31 & term_33) | (term_31 & term_34) | (term_32 & term_33) | (term_32 & term_34)
       | (term_33 & term_34));

@@ -22,7 +22,8 @@ before a clock edge and after it.
 Where a property speaks of something that is no port, such as a debounced condition or a guard, the monitor works it \
 out again from the ports. Registers named p1_..., p2_... belong to the property of that number."""
 _FEEDBACK = (
-    "A stated property may count on feedback, so its assertion is waived once feedback has failed, until a reset."
+    "A stated property may count on feedback that it does not name. So once that feedback has failed, its assertion is "
+    "waived until a reset."
 )
 
 

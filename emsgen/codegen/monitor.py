@@ -13,8 +13,9 @@ from ..machine import Machine, Node, Port, Register, System, ir
 from ..machine.builder import Builder
 from ..machine.observers import Observer, observers
 from ..machine.sensing import atom_text
-from ..machine.watcher import Watcher
+from ..machine.watcher import Clue, Watcher
 from ..spec import Atom
+from ..spec.model import Feedback
 from .layout import spoken
 
 
@@ -52,7 +53,7 @@ def monitor(machine: Machine) -> Monitor:
     own = {register.name: register for register in base.registers}
     outputs = [own[name] for name in machine.outputs]
     after = {register.name: namer.fresh(f"{register.name}_after") for register in outputs}
-    found = observers(machine)
+    found = observers(machine, outside=True)
     given = _given(machine)
     systems = [observer.system for observer in (*found, given)]
     atoms = sorted({atom for system in systems for atom in system.atoms})
@@ -67,7 +68,7 @@ def monitor(machine: Machine) -> Monitor:
     registers, timers = list(copy.registers), list(copy.timers)
     watched: list[Node] = []
     choices: list[str] = []
-    checks, assumed, failed = [], ir.TRUE, ir.FALSE
+    checks, assumed, failed = [], ir.TRUE, dict[str, Node]()
 
     def watch(hint: str, node: Node, harmless: Node) -> str | None:
         if node is harmless:
@@ -90,9 +91,11 @@ def monitor(machine: Machine) -> Monitor:
         choices += [names[name] for name in free]
         assumed &= done[observer.assumed]
         if observer is given:
-            assumed, failed = assumed & done[given.trigger], done[given.bad]
+            assumed, failed = assumed & done[given.trigger], {clue.text: done[clue.holds] for clue in given.clues}
             continue
-        bad = watch(f"{label}_bad", done[observer.bad] & (~failed if observer.stated else ir.TRUE), ir.FALSE)
+        about = machine.spec.feedback_in(observer.stated) if observer.stated else failed
+        waived = ir.any_of(node for name, node in failed.items() if name not in about)
+        bad = watch(f"{label}_bad", done[observer.bad] & ~waived, ir.FALSE)
         checks.append(Check(observer, label, bad, watch(f"{label}_trigger", done[observer.trigger], ir.TRUE)))
     assumption = watch("assumed", assumed, ir.TRUE)
 
@@ -107,12 +110,15 @@ def monitor(machine: Machine) -> Monitor:
 
 
 def _given(machine: Machine) -> Observer:
-    """Its trigger is that each setting is within its range, and it is bad once feedback has failed."""
+    """Its trigger is that each setting is within its range, and each clue is that the feedback so named has failed."""
     w, spec = Watcher(machine), machine.spec
-    fails = ~ir.all_of(map(w.agrees, spec.feedback))
-    failed = fails | w.b.flag("feedback_failed", lambda old: old | fails) if spec.feedback else ir.FALSE
+
+    def failed(feedback: Feedback) -> Clue:
+        fails = ~w.agrees(feedback)
+        return Clue(feedback.name, fails | w.b.flag(f"{feedback.name}_failed", lambda old: old | fails))
+
     inside = []
     for port in spec.settings:
         above = [ir.Compare(Atom(((port.name, 1),), code)) for code in (port.min_code - 1, port.max_code)]
         inside += [above[0]] * (port.min_code > port.port_codes[0]) + [~above[1]] * (port.max_code < port.port_codes[1])
-    return w.observer("", "", "", spec.source, failed, ir.all_of(inside))
+    return w.observer("", "", "", spec.source, ir.FALSE, ir.all_of(inside), clues=tuple(map(failed, spec.feedback)))

@@ -5,7 +5,7 @@ from emsgen.spec import Condition
 from emsgen.units import A, V, hours, minutes, ms, percent, rpm, s
 
 ems = Controller("backup_site", tick=50 * ms, dead_time=100 * ms, ordered=True)
-SOON, SILENCE = 500 * ms, 3 * s
+SOON, SILENCE, STUMBLE = 500 * ms, 3 * s, 2 * s
 
 soc = ems.input("soc", max=100 * percent, step=0.5 * percent, measures="soc")
 current = ems.input("current", min=-500 * A, max=500 * A, step=1 * A, measures="battery_current")
@@ -87,7 +87,8 @@ genset.transition(idling, loaded, after=5 * s, when=wanted & island)
 genset.transition(idling, off, after=cool_down, when=~wanted & running.held_for(least_run))
 genset.transition(locked, off, do=tries.reset())
 no_start = genset.fault("no_start", when=off & (tries == 3), to=locked)
-stalled = genset.fault("stalled", when=running & ~firing, to=locked)
+stopped = (running & ~firing).held_for(STUMBLE)  # a cold engine dips as the starter lets go
+stalled = genset.fault("stalled", when=stopped, to=locked)
 genset.on_stale(after=SILENCE, to=resting)
 
 run_hours = ems.timer("run_hours", counts=running, max=service_hours.max)
@@ -142,7 +143,7 @@ ems.closes_only_if("it starts only when wanted, three times at most", glow, late
 ems.never("each crank counts until the engine fires", (cranking & (tries == 0)) | (running & (tries > 0)))
 ems.invariant("the alarm shows a lockout", alarm & ~fuel, when=no_start | stalled, after=SOON)
 ems.closes_only_if("there is no other alarm", alarm, lately((tries == 3) | stalled))
-ems.invariant("only an engine that stops has stalled", lately(running & ~firing), when=stalled.rises)
+ems.invariant("only an engine that stops has stalled", lately(stopped), when=stalled.rises)
 ems.never("a lockout ends with three new tries", locked.falls & off & (tries > 0) & ~lately(ems.tripped))
 ems.invariant("off stops the engine", ~fuel, when=at_off, after=SOON)
 ems.invariant("without samples the engine stops", ~fuel, when=~ems.sample, after=SILENCE + SOON)
@@ -151,7 +152,9 @@ ems.lasts("it cools down after its load", idling, at_least=cool_down.min, unless
 ems.invariant("it does not stop while wanted", lately(~wanted | ems.tripped), when=idling.falls & off)
 ems.opens_only_if("it is loaded for its least run", gen, lately(running.held_for(least_run.min) | ~island | halted))
 ems.lasts("the least run time is kept", running, at_least=least_run.min, unless=halted)
-ems.invariant("a running engine has fuel, and turns", fuel & lately(firing), when=running, after=SOON)
+ems.invariant(
+    "a running engine has fuel, and turns", fuel & firing.within_last(STUMBLE + SOON), when=running, after=SOON
+)
 ems.invariant("a wanted engine takes the load", gen, when=running & wanted & island, after=warm_up.max + 7 * s)
 ems.invariant("an engine that is not wanted stops", ~running, when=~wanted, after=least_run.max + 12 * minutes)
 must_run = island & ((soc < critical_soc) | battery_fault | ((soc < start_soc) & ~quiet))

@@ -17,6 +17,16 @@ def register_of(port: Input) -> ir.Reg:
     return ir.reg(port.name, port.width)
 
 
+def port_above(port: Input, code: int) -> Node:
+    """The register exceeds `code`. In two's complement, the negative numbers have the upper half of the codes."""
+    value = register_of(port)
+    above = ir.above(value, code % (1 << port.width))
+    if not port.signed:
+        return above
+    negative = ir.above(value, (1 << port.width - 1) - 1)
+    return above | ~negative if code < 0 else above & ~negative
+
+
 def define_counter(b: Builder, port: Input, writes: Iterable[tuple[Node, str]]) -> None:
     """`writes` has each verb, with the condition for it."""
     value, zero = register_of(port), ir.const(0, port.width)

@@ -19,8 +19,10 @@ from .watcher import Clue, Observer, Watcher
 
 __all__ = ["Clue", "Observer", "observe", "observers", "reworded"]
 
+_FOLLOW_THE_FAULT = "let it leave by an urgent transition on the fault, or declare the fault on the controller"
 
-def observers(machine: Machine, instant_contacts: bool = False) -> list[Observer]:
+
+def observers(machine: Machine, instant_contacts: bool = False, outside: bool = False) -> list[Observer]:
     spec = machine.spec
     found = [_constraint(machine, constraint) for constraint in spec.constraints]
     found += [_asks(machine, sequencer) for sequencer in machine.sequencers if sequencer.shared]
@@ -37,7 +39,7 @@ def observers(machine: Machine, instant_contacts: bool = False) -> list[Observer
         found += [_dwell(machine, region)] if any(_least_dwell(machine, s) for s in spec.states_of(region)) else []
         found += [_stale(machine, region)] if region.stale else []
     found += [_fault(machine, fault) for fault in spec.faults]
-    return found + [observe(machine, stated, instant_contacts) for stated in spec.properties]
+    return found + [observe(machine, stated, instant_contacts, outside=outside) for stated in spec.properties]
 
 
 def _titled(group: tuple[Region, ...], text: str) -> str:
@@ -58,7 +60,10 @@ def _constraint(machine: Machine, c: Constraint) -> Observer:
     )
     if not c.always:
         meaning = f"in every settled word: {c.rule}"
-        return w.observer(c.name, "settled", meaning, c.source, ~holds & (at_word if spec.timed else ir.TRUE))
+        left = _left_alone(w, c, holds)
+        text = f"a fault has opened one machine, and another goes on breaking the rule: {_FOLLOW_THE_FAULT}"
+        bad, why = (~holds & (at_word if spec.timed else ir.TRUE)) | left, (Clue(text, left),) * (left is not ir.FALSE)
+        return w.observer(c.name, "settled", meaning, c.source, bad, clues=why)
 
     contacts: dict[str, Node] = {}
     definitions = {condition.name: condition.on for condition in w.spec.conditions}
@@ -85,6 +90,18 @@ def _constraint(machine: Machine, c: Constraint) -> Observer:
         meaning += ", except from a reset, trip or opening fault until it first holds again"
     clues = [Clue(f"{name} {word}", at) for name, n in contacts.items() for word, at in (("closed", n), ("open", ~n))]
     return w.observer(c.name, "always", meaning, c.source, bad, clues=tuple(clues))
+
+
+def _left_alone(w: Watcher, c: Constraint, holds: Node) -> Node:
+    """A machine that its own fault holds open is in no changeover. The others rest in a word that breaks the rule,
+    for longer than it takes to leave, although another word of theirs would meet it."""
+    if len(w.about) < 2 or not any(opens_alone(w.spec, region) for region in w.about):
+        return ir.FALSE
+    at_rest = ir.all_of(w.off(region) | w.at_word(region) for region in w.about)
+    named = sorted({part.value for part in w.spec.parts(c.rule) if part.op == "switch"})
+    other = {name: ~w.off(w.spec.owner(name)) & w.b.choice(f"{name}_instead") for name in named}
+    broken = ~holds & at_rest & w.off(*w.about) & ~w.stopped & ~w.clear
+    return w.lasted(broken, Span(len(w.about) + 2)) & w.with_contacts(other)(c.rule)
 
 
 def _asks(machine: Machine, sequencer: Sequencer) -> Observer:
@@ -119,11 +136,10 @@ def _asks(machine: Machine, sequencer: Sequencer) -> Observer:
     if any(opens_alone(spec, region) for region in group):
         # `except_off` allows for the moment of an opening, and not for a heater that goes on without its fan.
         going = {name: machine.aims[name] & ~w.off(spec.owner(name)) for name in names}
-        advice = "let it leave by an urgent transition on the fault, or declare the fault on the controller"
         for r in rules:
             if r.except_off and asked(r, dict.fromkeys(names, ir.FALSE)) is ir.TRUE:
                 left.append(w.lasted(~asked(r, going) & w.off(*group) & ~w.clear, Span(len(group) + 2)))
-                text = f"a fault has opened one machine, and another goes on breaking '{r.name}': {advice}"
+                text = f"a fault has opened one machine, and another goes on breaking '{r.name}': {_FOLLOW_THE_FAULT}"
                 clues.append(Clue(text, left[-1], r.source))
     meaning = "each word that they ask for together meets the `always` rules, and can be reached in safe steps"
     name = _titled(group, "the machines ask only for safe words")

@@ -23,15 +23,19 @@ _Parts = tuple[str, Node, Node, Node]
 
 
 def observe(
-    machine: Machine, stated: Property, instant_contacts: bool = False, healthy: tuple[Feedback, ...] = ()
+    machine: Machine,
+    stated: Property,
+    instant_contacts: bool = False,
+    healthy: tuple[Feedback, ...] = (),
+    outside: bool = False,
 ) -> Observer:
     """With `instant_contacts`, for a run in which each contact follows its pin at once, as in the simulated plant.
 
-    It assumes that the feedback in `healthy` does not fail.
+    It assumes that the feedback in `healthy` does not fail. For `outside`, see `Watcher`.
     """
     spec = machine.spec
     late = _late(spec, stated) if spec.timed and not instant_contacts else None
-    return watch(Watcher(machine, late, regions_of(spec, stated)), stated, healthy)
+    return watch(Watcher(machine, late, regions_of(spec, stated), outside), stated, healthy)
 
 
 def regions_of(spec: Spec, p: Property) -> tuple[Region, ...]:
@@ -160,6 +164,13 @@ def _reachable(w: Watcher, p: Property) -> _Parts:
         # Any controller is all open at power-up and after a trip, so that proves nothing of this one.
         at_word = w.at_word(*w.about)
         applies &= ~w.stopped & (w.b.flag("started", lambda old: ~w.stopped & (old | at_word)) | at_word)
+    owners = w.spec.regions_in(*(part for part in parts if part.op == "output"))
+    if owners and not about_trips and not any((part.op, part.value) == ("signal", "changing_over") for part in parts):
+        # Nor does a set point's zero at power-up, on a trip or in a changeover. It shows a cycle after its state.
+        off = w.off(*owners)
+        running = w.b.flag("running", lambda old: ~off & (old | w.tick))
+        given = ~w.stopped & w.sampled & (off | (running & w.at_word(*owners)))
+        applies &= w.b.flag("given", lambda old: given)
     return f"can happen{for_some_settings(w.spec)}: {p.claim}", ir.FALSE, claim & applies, ir.FALSE
 
 
@@ -204,7 +215,7 @@ def _disturbed(w: Watcher, applies: Node) -> Node:
 def _settles(w: Watcher, p: Property) -> _Parts:
     claim, when, _, _ = _read(w, p)
     compared = sorted({*w.machine.system.atoms, *w.compared})
-    differs = ir.any_of(ir.Compare(comparison) ^ w.latched(comparison) for comparison in compared)
+    differs = ir.any_of(map(w.changes_by_itself, compared))
     restart = _disturbed(w, ~w.stopped) | (w.sample & differs)
     due = w.lasted(~restart, p.span) & when
     which = "" if p.when is TRUE else f" with {p.when}"
@@ -225,7 +236,7 @@ def _no_chatter(w: Watcher, p: Property) -> _Parts:
         for level in levels:
             before = w.latched(level)
             flag = ir.reg(w.b.fresh(f"{before.name}_crossed"))
-            crossed[level] = flag | (w.sample & (before ^ ir.Compare(level)))
+            crossed[level] = flag | (w.sample & w.changes_by_itself(level))
             w.b.define(flag, 0, ~start & crossed[level])
         pairs = combinations_with_replacement(levels, 2)
         too_far += [crossed[low] & crossed[high] for low, high in pairs if high.threshold + 1 - low.threshold > swing]

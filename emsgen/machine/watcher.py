@@ -17,7 +17,7 @@ from .builder import Builder
 from .delays import delayed, reaching
 from .ir import Node
 from .machine import Machine
-from .numbers import register_of
+from .numbers import port_above, register_of
 from .sensing import atom_name
 from .system import System
 from .view import View, once_sampled, whole_sample
@@ -58,9 +58,14 @@ class Observer:
 
 
 class Watcher:
-    def __init__(self, machine: Machine, late: Collection[str] | None = None, about: Iterable[Region] = ()) -> None:
-        """With `late`, contacts follow their pins within `lag` ticks, and it keeps track of those named there."""
-        self.machine, self.spec, self.about = machine, machine.spec, tuple(about)
+    def __init__(
+        self, machine: Machine, late: Collection[str] | None = None, about: Iterable[Region] = (), outside: bool = False
+    ) -> None:
+        """With `late`, contacts follow their pins within `lag` ticks, and it keeps track of those named there.
+
+        From `outside`, it reads a set point at its port, which the prover cannot: it keeps no sums.
+        """
+        self.machine, self.spec, self.about, self._outside = machine, machine.spec, tuple(about), outside
         self.lag = 0 if late is None else machine.spec.dead_time
         self.b = Builder.extending(machine.system)
         self.rst = ir.Control("rst")
@@ -106,7 +111,15 @@ class Watcher:
         """A sample of the flag shows the pin, if that has stood for long enough. An old sample may not."""
         pin, flag = ir.reg(feedback.switch), ir.Compare(Atom(((feedback.name, 1),), 0))
         sample = self.sample if feedback.name in self.spec.wired else self.whole
-        return ~(sample & self.apart(self.changes(pin), Span(feedback.within)) & (pin ^ flag))
+        return ~(sample & self._has_stood(feedback) & (pin ^ flag))
+
+    def _has_stood(self, feedback: Feedback) -> Node:
+        return self.apart(self.changes(ir.reg(feedback.switch)), Span(feedback.within))
+
+    def changes_by_itself(self, comparison: Atom) -> Node:
+        """A sample now would change it. Feedback that answers a move of its switch is the controller's own doing."""
+        own = (each for each in self.spec.feedback if comparison.terms == ((each.name, 1),))
+        return (ir.Compare(comparison) ^ self.latched(comparison)) & ir.all_of(map(self._has_stood, own))
 
     def _follow(self, group: int, pins: list[ir.Reg]) -> None:
         """A contact follows its pin at any clock edge, from the one at which the pin moves until a dead time later.
@@ -192,8 +205,11 @@ class Watcher:
 
     def _set_point_above(self, name: str, code: int) -> Node:
         """A flag that follows the set point's register, by comparisons of the measurements in place of their sum."""
-        idle = idle_code(next(port for port in self.spec.outputs if port.name == name)) > code
+        port = next(port for port in self.spec.outputs if port.name == name)
+        idle = idle_code(port) > code
         cases = [(when, self.view(formula.above(code))) for when, formula in self.machine.set_points[name]]
+        if self._outside:  # the comparisons above still say which samples count as steady
+            return port_above(port, code)
         return self.b.flag(f"{name}_above", lambda old: ir.select(cases, ir.const(idle)), init=idle)
 
     def latched(self, comparison: Atom) -> ir.Reg:

@@ -99,11 +99,25 @@ class _AnyWatcher(Watcher):
     def numbers(self) -> dict[object, Node]:
         return defaultdict(lambda: self._anything("number"))
 
+    @cached_property
+    def _passed(self) -> dict[str, dict[int, Node]]:
+        return defaultdict(dict)
+
     def at_word(self, *regions: Region) -> Node:
         return self.any_word if self.spec.timed else super().at_word(*regions)
 
     def _leaf(self, leaf: Condition) -> Node:
-        return self.numbers[leaf.value] if leaf.op in _NUMBERS else super()._leaf(leaf)
+        if leaf.op not in _NUMBERS:
+            return super()._leaf(leaf)
+        name, level = leaf.value if leaf.op == "timer" else (leaf.value.terms[0][0], leaf.value.threshold)
+        if isinstance(level, str):
+            return self.numbers[leaf.value]
+        # Whatever the number is, it has passed each level below one that it has passed.
+        passed = self._passed[name]
+        if level not in passed:
+            higher, lower = ([n for k, n in passed.items() if (k > level) == side] for side in (True, False))
+            passed[level] = ir.any_of([self.numbers[leaf.value], *higher]) & ir.all_of(lower)
+        return passed[level]
 
 
 def _names_an_output(spec: Spec, *conditions: Condition) -> bool:

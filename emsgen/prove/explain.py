@@ -59,7 +59,7 @@ def explained(engine: Engine, observer: Observer, result: Checked, trace: Trace,
         details = [f"when it fails: {'; '.join(details)}"]
     elif observer.kind == "settled":
         states = [machine.spec.states_of(region)[now[region.port]] for region in observer.about]
-        details = [f"{state.source}: the word of {state.name} is {state.word}" for state in states]
+        details = [*(f"{state.source}: the word of {state.name} is {state.word}" for state in states), *details]
     elif observer.kind == "asks" and len(run) > 1:
         changed = [r.name for r in observer.about if run[-2].values[stepper.names.index(r.port)] != now[r.port]]
         advice = "change state on the same tick, each on the other's old state; let one wait for the other"
@@ -128,6 +128,7 @@ def _readable(engine: Engine, observer: Observer, trace: Trace, stepper: SystemS
         begins = [length(trace[:place]) for place in range(len(trace))]
         sampled = (n for n, step in enumerate(trace) if "sample" in step.high or not engine.machine.spec.timed)
         noisy_from, noise = max((n for n in sampled if begins[n] <= start), default=0), dict(observer.stated.noise)
+        noise |= {each.name: 1 for each in engine.machine.spec.feedback}  # it may follow its switch
     deadline = Deadline(5)
     codes = engine.comparisons(False, observer.system, deadline).readable(samples, noisy_from, noise, deadline)
     if codes is None and observer.kind == "no_chatter":

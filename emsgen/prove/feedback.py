@@ -58,10 +58,9 @@ def _needs_failure(engine: Engine, p: Property, healthy: tuple[Feedback, ...], d
     """Why the property is about the failure, if it is: it names the flag, or it could be broken with the help of
     something that only failed feedback leads to. To say only that there is no false alarm is not.
     """
-    flags = {each.name for each in healthy}
-    for part in (part for side in (p.claim, p.when) for part in engine.machine.spec.parts(side)):
-        if part.op == "atom" and part.label in flags:
-            return f"this claim names {part.label} itself"
+    for name in engine.machine.spec.feedback_in(p):
+        if any(each.name == name for each in healthy):
+            return f"this claim names {name} itself"
     machine, plain = engine.machine, p.kind in ("never", "invariant") and p.when is TRUE and not p.span.length
     if plain and _only_lists(machine.spec, p.claim, p.kind == "never"):
         return None

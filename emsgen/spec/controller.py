@@ -11,7 +11,7 @@ from .clock import DAY, MINUTE, MINUTES_A_DAY, Clock
 from .condition import Condition, Contact
 from .declarations import WATCHED, Declarations, identifier, one_line, yes_or_no
 from .measurement import Comparison, Input, Measurement
-from .model import PARTIAL, STALE, Constraint, Feedback, NamedCondition, RunTimer, Spec, StaleInput, Switch
+from .model import PARTIAL, STALE, Constraint, Feedback, NamedCondition, RunTimer, Spec, StaleInput, Switch, region_of
 from .quantity import TIME, Quantity, as_quantity, common_dimension
 from .source import caller, mistake
 from .states import Shared, StateMachine, region_from
@@ -268,6 +268,12 @@ def spec_of(controller: Controller | Spec) -> Spec:
         for port in declared.numbers.values()
         if port.kind in ("counter", "output") and port.name not in written
     ]
+    for rule in (rule for rule in shared.entry_rules if not rule.name):
+        named = [part for part in rule.condition.walk() if part.op in ("switch", "state")]
+        whose = {owners[part.value] if part.op == "switch" else region_of(part.value) for part in named}
+        if whose and "" not in whose:
+            cause = f"this rule holds back only the controller's own states, not those of {min(whose)}"
+            unused.append(f"{rule.source}: {cause}; for them, write {min(whose)}.enter_only_if(...)")
 
     def numbers(*kinds: str) -> tuple[Input, ...]:
         return tuple(port for port in declared.numbers.values() if port.kind in kinds)

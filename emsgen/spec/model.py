@@ -410,6 +410,11 @@ class Spec(Displayed):
                 if named and (through_memories or (named.off is None and not named.debounce)):
                     todo += [named.on] if named.off is None else [named.on, named.off]
 
+    def feedback_in(self, stated: Property) -> list[str]:
+        """The feedback flags that a property is about by name. It never counts on those."""
+        named = {part.label for side in (stated.claim, stated.when) for part in self.parts(side) if part.op == "atom"}
+        return [each.name for each in self.feedback if each.name in named]
+
     def reads_inputs(self, condition: Condition) -> bool:
         """If so, it is unknown until the first sample."""
         return any(part.op == "atom" for part in self.parts(condition))

@@ -66,6 +66,13 @@ def test_quiet_hours_wait_unless_the_battery_is_critical():
     assert "fuel" not in site.run(180)
 
 
+def test_an_engine_that_dips_after_firing_goes_on_and_one_that_stops_is_locked_out():
+    site = Site(soc=60)
+    assert "starter" in site.run(10) and "starter" not in site.run(1, speed=12)
+    assert "fuel" in site.run(1, speed=11) and "gen" in site.run(70, speed=30)
+    assert site.run(3, speed=0) & {"fuel", "gen", "alarm"} == {"alarm"}
+
+
 def test_a_weld_opens_the_battery_and_calls_the_generator():
     site = Site()
     assert "main" in site.run(30)
