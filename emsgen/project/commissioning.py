@@ -25,7 +25,7 @@ from ..fpga.client import WrongAnswer, connected
 from ..fpga.console import Console, Snapshot, time_of
 from ..fpga.layout import Layout, lay_out
 from ..fpga.registers import SiteStatus, Status
-from ..spec import with_settings
+from ..spec import Input, units, with_settings
 from ..spec.model import total_of
 from .stage import Result
 from .target import Target
@@ -175,10 +175,7 @@ def set_up(
         if (codes or clock) and SiteStatus.LOCKED in console.site:
             raise WrongAnswer("the settings and the clock are locked; connect the lock pin to ground")
         if save:
-            texts = {name: spec.port(name).text(code) for name, code in (before | codes).items()}
-            values: dict[str, Any] = {
-                name: text if spec.port(name).unit else float(text) for name, text in texts.items()
-            }
+            values = {name: _saved(spec.port(name), code) for name, code in (before | codes).items()}
             _write_new(save, dump_toml(_SettingsFile(spec.name, values), version=SETTINGS_VERSION))
         done, failure = [], None
         if codes:
@@ -229,8 +226,26 @@ def _until(console: Console, reached: Callable[[Snapshot], bool]) -> Snapshot:
 
 
 def _codes(site: Site, values: Mapping[str, object]) -> dict[str, int]:
-    changed = with_settings(site.target.spec, values)
-    return {name: changed.port(name).default for name in values}
+    spec = site.target.spec
+    shown = {port.name: _shown_as(port, values[port.name]) for port in spec.settings if port.name in values}
+    codes = {name: code for name, code in shown.items() if code is not None}
+    changed = with_settings(spec, {name: value for name, value in values.items() if name not in codes})
+    return {name: changed.port(name).default for name in values} | codes
+
+
+def _shown_as(port: Input, value: object) -> int | None:
+    """The code that is shown and saved as `value`. With a step such as 1 kW a minute, that text is rounded."""
+    step = port.step * units.of_port(port.unit)
+    with contextlib.suppress(InputError, ValueError, OverflowError):
+        amount = units.parse_quantity(str(value), step).value if port.unit else float(str(value))
+        code = round(amount / step.value)
+        if port.min_code <= code <= port.max_code and value == _saved(port, code):
+            return code
+    return None
+
+
+def _saved(port: Input, code: int) -> str | float:
+    return port.text(code) if port.unit else float(port.text(code))
 
 
 def _restored(site: Site, path: Path) -> dict[str, int]:

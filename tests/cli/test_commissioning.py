@@ -94,6 +94,15 @@ def test_a_wrong_value_is_refused_before_the_port_is_opened(site, words, cause):
     assert (done.code, cause in done.err) == (2, True), done.err
 
 
+def test_a_value_that_is_saved_rounded_can_be_restored(site):
+    ramp = 'ems.setting("ramp", kW / minutes, min=kW / minutes, max=9 * kW / minutes, step=kW / minutes)'
+    Path("frost.py").write_text(f"{SPEC}from emsgen.units import kW, minutes\n{ramp}\n")
+    Path("a.toml").write_text('version = 1\n[settings]\nramp = "83.3333333333 W/s"\n')
+    assert "no such serial port" in site("set", "--port", "no such port", "--restore", "a.toml").err
+    for wrong, cause in ("83 W/s", "not a whole number"), ("166.666666667 W/s", "ramp"):
+        assert cause in site("set", "--port", "no such port", f"ramp={wrong}").err
+
+
 def test_watch_shows_units_and_the_lock_holds(site, board):
     board.pins["lock"] = 1
     board.wait(0.02)

@@ -22,7 +22,8 @@ class Decoder(Elaboratable):
     """Registers are caught as they arrive. Only `go`, after a good reply, turns them into readings, one by one.
 
     These are no reading: NaN and the infinities; SunSpec's "not implemented", which is the least signed number or the
-    greatest unsigned one; and a scale factor outside -10 to 10.
+    greatest unsigned one; and a scale factor outside -10 to 10. In a word of bits, the least signed number is only the
+    top bit, and is a reading.
     """
 
     def __init__(self, requests: Sequence[Request], sources: Sequence[Polled], request: Value) -> None:
@@ -97,6 +98,8 @@ class Decoder(Elaboratable):
         raw = Cat(*(catch("low", address, word) for address in low), catch("high", high, word))
         if register.type == "float32":
             return raw, Const(0), raw[23:31].all()
+        if register.bit is not None and register.type.startswith("int"):
+            return raw, Const(0), Const(0)
         top, rest = (0xFFFF, 0xFFFF) if register.type.startswith("u") else (0x8000, 0)
         unfit = Cat(catch("top", high, word == top), *(catch("rest", each, word == rest) for each in low)).all()
         if register.scale_factor is None:

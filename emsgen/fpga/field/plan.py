@@ -234,9 +234,10 @@ class FieldPlan:
         if isinstance(entry.gain, str):
             raise InputError(f"{name} has its own unit, so gain is a plain number, such as -1", key="gain")
         if is_flag(port):
-            floating = isinstance(found, Register) and found.type == "float32"
+            floating = isinstance(found, Register) and (found.type == "float32" or found.scale_factor is not None)
             if found.unit or floating or (entry.gain, entry.offset) != (None, None):
-                raise InputError(f"a flag takes a whole number without unit, gain or offset, unlike {name}", key=key)
+                cause = "a flag takes a whole number without unit, gain, offset or scale factor"
+                raise InputError(f"{cause}, unlike {name}", key=key)
             scale = Scale(Fraction(1))
         else:
             gain = _count_in_codes(port, found, name, key) * _exact(1 if entry.gain is None else entry.gain)
@@ -264,6 +265,7 @@ class FieldPlan:
 
     def _set_points(self) -> Iterator[Value]:
         ports = {port.name: port for port in self.spec.outputs}
+        written: dict[tuple[int | None, int], str] = {}
         for name, entry in self.map.outputs.items():
             if name not in ports:
                 cause = f"{self.spec.name} has no set point '{name}'; {did_you_mean(name, ports)}"
@@ -280,6 +282,13 @@ class FieldPlan:
                 least, most = register.counts
                 if not all(least <= counts * code <= most for code in (port.min_code, port.max_code)):
                     raise InputError(f"its range of {_range(port)} does not fit the register's {register.type}")
+                if model.id is not None and not any(each.device == entry.device for each in self.of(Polled)):
+                    raise InputError(f"take an input from {entry.device} too, as only a read can check its id")
+                table = self.map.devices[entry.device]
+                first = (model.start if table.start is None else table.start) + register.address
+                for address in range(first, first + register.words):
+                    if (other := written.setdefault((table.address, address), name)) != name:
+                        raise InputError(f"{other} goes to register {address} too, and each would undo the other")
             except InputError as error:
                 raise self.map.error(f"{name}: {error.cause}", "outputs", name, "register") from None
             yield Value(port, entry.device, register, counts)

@@ -21,6 +21,8 @@ class Poller(Elaboratable):
 
     After any other outcome the board lets the timeout run out, and then as long again, so that a late reply is not
     taken for the answer to the next request. Then it tries again, or goes on.
+
+    A device with an `id` gets no set point until a read has found that id, since its registers may be any others.
     """
 
     def __init__(
@@ -55,6 +57,7 @@ class Poller(Elaboratable):
         paused = waited(m, "pause", ~quiet | self.driving, self._millisecond, bus.pause_ms + 1)
         byte, last = self._request_bytes(m)
         good = self._reply(m, listening)
+        barred = self._barred(m, listening & pauses.end & good)
 
         tries, free = Signal(range(bus.retries + 1)), transmitter.ready & ~transmitter.start
         m.d.sync += transmitter.start.eq(0)
@@ -77,7 +80,9 @@ class Poller(Elaboratable):
             with m.State("rest"):
                 m.d.sync += place.eq(0)
                 m.d.comb += crc.start.eq(1)
-                with m.If(quiet & paused):
+                with m.If(barred):
+                    go_on(failed=True)
+                with m.Elif(quiet & paused):
                     m.d.sync += self.driving.eq(1)
                     m.next = "fetch"
             with m.State("fetch"):
@@ -113,6 +118,20 @@ class Poller(Elaboratable):
                 with m.If(self._decoder.finished if self._decoder else 1):
                     go_on(failed=False)
         return m
+
+    def _barred(self, m: Module, answered: Value) -> Value:
+        """The request is a write to a device that has yet to show its id."""
+        barred: list[Value | int] = []
+        for each in self._requests:
+            device = each.values[0].device
+            checks = [other.id is not None and other.values[0].device == device for other in self._requests]
+            if each.function == WRITE and any(checks):
+                barred.append(unknown := Signal(name=f"unknown_{each.values[0].port.name}", init=1))
+                with m.If(answered & among(self._request, checks)):
+                    m.d.sync += unknown.eq(0)
+            else:
+                barred.append(0)
+        return chosen(self._request, barred)
 
     def _request_bytes(self, m: Module) -> tuple[Value, Value]:
         """The request's byte at `place`, and that only the CRC follows it."""
