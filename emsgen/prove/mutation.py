@@ -24,7 +24,7 @@ from .question import ask
 from .results import Scope
 from .structure import check_changeovers
 
-_EACH_PROPERTY_S = 60.0
+_FIRST_TRY_S, _EACH_PROPERTY_S = 2.0, 60.0
 _MANY_MUTANTS = 100  # from here, a second process takes half of them
 
 
@@ -131,19 +131,23 @@ class _Judge:
             return check_changeovers(machine).name, None
         watching, rank = _watching(machine), {name: place for place, name in enumerate(self._catchers)}
         watching.sort(key=lambda o: (bool(o.stated), o.kind == "no_chatter", rank.get(o.name, len(rank))))
-        engine, undecided = Engine(machine, [observer.system for observer in watching], certify=False), None
-        for observer in [*watching, None]:
-            share = self._deadline.share(1, _EACH_PROPERTY_S)
-            scope, seen = self._proofs.get(observer.name, (None, None)) if observer else (None, None)
-            if observer and scope and _seen(engine, observer, scope) == seen:
-                continue  # its proof looked at nothing that has changed
-            for result in (
-                [check(engine, observer, share, False, start=scope)] if observer else check_graph(engine, share)[0]
-            ):
-                if result.verdict in ("violated", "vacuous") or (result.counts_on and scope):
-                    return result.name, None
-                undecided = result.name if result.verdict == "unknown" else undecided
-        return None, undecided
+        engine = Engine(machine, [observer.system for observer in watching], certify=False)
+        undecided: dict[Observer | None, str] = dict.fromkeys([*watching, None], "")
+        for limit_s in (_FIRST_TRY_S, _EACH_PROPERTY_S):  # a hard property must not hold up one that fails at once
+            todo, undecided = undecided, {}
+            for observer in todo:
+                share = self._deadline.share(1, limit_s)
+                scope, seen = self._proofs.get(observer.name, (None, None)) if observer else (None, None)
+                if observer and scope and _seen(engine, observer, scope) == seen:
+                    continue  # its proof looked at nothing that has changed
+                for result in (
+                    [check(engine, observer, share, False, start=scope)] if observer else check_graph(engine, share)[0]
+                ):
+                    if result.verdict in ("violated", "vacuous") or (result.counts_on and scope):
+                        return result.name, None
+                    if result.verdict == "unknown":
+                        undecided[observer] = result.name
+        return None, next(iter(undecided.values()), None)
 
 
 def _seen(engine: Engine, observer: Observer, scope: Scope) -> System:
