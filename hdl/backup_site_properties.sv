@@ -152,16 +152,24 @@ module backup_site_monitor (
   input  wire p73_gen_moved,
   input  wire p73_gen_told,
   input  wire p74_comfort_follows,
-  input  wire p75_normal_follows,
-  input  wire p76_grid_moved,
-  input  wire p76_grid_told,
-  input  wire p76_gen_moved,
-  input  wire p76_gen_told,
-  input  wire p77_grid_moved,
-  input  wire p77_grid_told,
+  input  wire p75_comfort_follows,
+  input  wire p76_comfort_follows,
   input  wire p77_gen_moved,
   input  wire p77_gen_told,
   input  wire p78_normal_follows,
+  input  wire p79_grid_moved,
+  input  wire p79_grid_told,
+  input  wire p79_gen_moved,
+  input  wire p79_gen_told,
+  input  wire p80_grid_moved,
+  input  wire p80_grid_told,
+  input  wire p80_gen_moved,
+  input  wire p80_gen_told,
+  input  wire p81_normal_follows,
+  input  wire p82_normal_follows,
+  input  wire p83_normal_follows,
+  input  wire p84_gen_moved,
+  input  wire p84_gen_told,
   // verilator lint_off UNUSED
   input  wire started,
   // verilator lint_on UNUSED
@@ -422,18 +430,34 @@ module backup_site_monitor (
   wire p73_supplied_or_soc_shed_soc_5_within_last_500_ms;  // (supplied or (soc >= shed_soc + 5 %)) within last 500 ms
   wire p74_on_tick;
   wire p74_comfort_contact;
-  wire p74_seen_soc_gt_130;
   wire p74_was_tripped;
   wire p75_on_tick;
-  wire p75_normal_contact;
+  wire p75_comfort_contact;
   wire p75_was_tripped;
+  wire p76_on_tick;
+  wire p76_comfort_contact;
+  wire p76_seen_soc_gt_130;
   wire p76_was_tripped;
-  wire p76_not_supplied_and_soc_last_soc_within_last_500_ms;  // (not supplied and (soc < last_soc)) within last 500 ms
-  wire p77_supplied_or_soc_last_soc_5_within_last_500_ms;  // (supplied or (soc >= last_soc + 5 %)) within last 500 ms
+  wire p77_was_tripped;
+  wire p77_gen_pin_held_for_2_s;  // gen.pin held for 2 s
   wire p78_on_tick;
   wire p78_normal_contact;
-  wire p78_seen_soc_gt_48;
   wire p78_was_tripped;
+  wire p79_was_tripped;
+  wire p79_not_supplied_and_soc_last_soc_within_last_500_ms;  // (not supplied and (soc < last_soc)) within last 500 ms
+  wire p80_supplied_or_soc_last_soc_5_within_last_500_ms;  // (supplied or (soc >= last_soc + 5 %)) within last 500 ms
+  wire p81_on_tick;
+  wire p81_normal_contact;
+  wire p81_was_tripped;
+  wire p82_on_tick;
+  wire p82_normal_contact;
+  wire p82_was_tripped;
+  wire p83_on_tick;
+  wire p83_normal_contact;
+  wire p83_seen_soc_gt_48;
+  wire p83_was_tripped;
+  wire p84_was_tripped;
+  wire p84_gen_pin_held_for_2_s;  // gen.pin held for 2 s
   reg [15:0] good_mains_held_for_reconnect_timer;  // times good_mains held for reconnect
   reg [17:0] running_held_for_least_run_timer;  // times running held for least_run
   reg [4:0] grid_pin_or_gen_pin_held_for_1_s_timer;  // times (grid.pin or gen.pin) held for 1 s
@@ -542,13 +566,23 @@ module backup_site_monitor (
   reg [1:0] p74_watch;
   reg [8:0] p74_watch_2;
   reg [1:0] p75_watch;
-  reg [5:0] p75_watch_2;
-  // times (not supplied and (soc < last_soc)) within last 500 ms
-  reg [3:0] p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer;
-  // times (supplied or (soc >= last_soc + 5 %)) within last 500 ms
-  reg [3:0] p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer;
+  reg [8:0] p75_watch_2;
+  reg [1:0] p76_watch;
+  reg [8:0] p76_watch_2;
+  reg [5:0] p77_gen_pin_held_for_2_s_timer;  // times gen.pin held for 2 s
   reg [1:0] p78_watch;
-  reg [8:0] p78_watch_2;
+  reg [5:0] p78_watch_2;
+  // times (not supplied and (soc < last_soc)) within last 500 ms
+  reg [3:0] p79_not_supplied_and_soc_last_soc_within_last_500_ms_timer;
+  // times (supplied or (soc >= last_soc + 5 %)) within last 500 ms
+  reg [3:0] p80_supplied_or_soc_last_soc_5_within_last_500_ms_timer;
+  reg [1:0] p81_watch;
+  reg [8:0] p81_watch_2;
+  reg [1:0] p82_watch;
+  reg [8:0] p82_watch_2;
+  reg [1:0] p83_watch;
+  reg [8:0] p83_watch_2;
+  reg [5:0] p84_gen_pin_held_for_2_s_timer;  // times gen.pin held for 2 s
 
   wire good_mains_held_for_reconnect_timer_at_36000 = good_mains_held_for_reconnect_timer == 16'd36000;
   wire running_held_for_least_run_timer_at_144000 = running_held_for_least_run_timer == 18'd144000;
@@ -645,13 +679,23 @@ module backup_site_monitor (
   wire p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer_at_10 = p72_not_supplied_and_soc_shed_soc_within_last_500_ms_timer == 4'd10;
   wire p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer_at_10 = p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer == 4'd10;
   wire p74_watch_at_3 = p74_watch == 2'd3;
-  wire p74_watch_2_at_440 = p74_watch_2 == 9'd440;
+  wire p74_watch_2_at_460 = p74_watch_2 == 9'd460;
   wire p75_watch_at_3 = p75_watch == 2'd3;
-  wire p75_watch_2_at_40 = p75_watch_2 == 6'd40;
-  wire p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_at_10 = p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer == 4'd10;
-  wire p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_at_10 = p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer == 4'd10;
+  wire p75_watch_2_at_460 = p75_watch_2 == 9'd460;
+  wire p76_watch_at_3 = p76_watch == 2'd3;
+  wire p76_watch_2_at_440 = p76_watch_2 == 9'd440;
+  wire p77_gen_pin_held_for_2_s_timer_at_40 = p77_gen_pin_held_for_2_s_timer == 6'd40;
   wire p78_watch_at_3 = p78_watch == 2'd3;
-  wire p78_watch_2_at_440 = p78_watch_2 == 9'd440;
+  wire p78_watch_2_at_40 = p78_watch_2 == 6'd40;
+  wire p79_not_supplied_and_soc_last_soc_within_last_500_ms_timer_at_10 = p79_not_supplied_and_soc_last_soc_within_last_500_ms_timer == 4'd10;
+  wire p80_supplied_or_soc_last_soc_5_within_last_500_ms_timer_at_10 = p80_supplied_or_soc_last_soc_5_within_last_500_ms_timer == 4'd10;
+  wire p81_watch_at_3 = p81_watch == 2'd3;
+  wire p81_watch_2_at_460 = p81_watch_2 == 9'd460;
+  wire p82_watch_at_3 = p82_watch == 2'd3;
+  wire p82_watch_2_at_460 = p82_watch_2 == 9'd460;
+  wire p83_watch_at_3 = p83_watch == 2'd3;
+  wire p83_watch_2_at_440 = p83_watch_2 == 9'd440;
+  wire p84_gen_pin_held_for_2_s_timer_at_40 = p84_gen_pin_held_for_2_s_timer == 6'd40;
   wire term = sample ? (was_n_2_times_start_soc_over_soc | (low & was_n_2_times_stop_soc_over_soc)) : low;
   wire term_2 = sample ? (~was_soc_over_2_times_critical_soc_minus_1
       | (critical & ~was_soc_over_2_times_critical_soc_plus_19)) : critical;
@@ -932,75 +976,90 @@ module backup_site_monitor (
   wire p75_watch_at_2 = p75_watch[1];
   wire p75_watch_at_1 = |p75_watch;
   wire term_92 = (p75_watch_at_3 | (p75_watch_at_2 & (p75_on_tick | tick)) | (p75_watch_at_1 & p75_on_tick & tick))
-      ? normal : p75_normal_contact;
-  wire term_93 = term_87 & ~soc_gt_2_times_last_soc_minus_1 & sampled;
-  wire term_94 = (((grid | gen) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_last_soc_plus_9) & term_89;
+      ? comfort : p75_comfort_contact;
+  wire p76_watch_at_2 = p76_watch[1];
+  wire p76_watch_at_1 = |p76_watch;
+  wire term_93 = (p76_watch_at_3 | (p76_watch_at_2 & (p76_on_tick | tick)) | (p76_watch_at_1 & p76_on_tick & tick))
+      ? comfort : p76_comfort_contact;
   wire p78_watch_at_2 = p78_watch[1];
   wire p78_watch_at_1 = |p78_watch;
-  wire term_95 = (p78_watch_at_3 | (p78_watch_at_2 & (p78_on_tick | tick)) | (p78_watch_at_1 & p78_on_tick & tick))
+  wire term_94 = (p78_watch_at_3 | (p78_watch_at_2 & (p78_on_tick | tick)) | (p78_watch_at_1 & p78_on_tick & tick))
       ? normal : p78_normal_contact;
-  wire term_96 = (battery_state == battery_isolated) & ~pre & ~main;
-  wire term_97 = term_96 | ((battery_state == battery_precharging) & pre & ~main)
+  wire term_95 = term_87 & ~soc_gt_2_times_last_soc_minus_1 & sampled;
+  wire term_96 = (((grid | gen) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_last_soc_plus_9) & term_89;
+  wire p81_watch_at_2 = p81_watch[1];
+  wire p81_watch_at_1 = |p81_watch;
+  wire term_97 = (p81_watch_at_3 | (p81_watch_at_2 & (p81_on_tick | tick)) | (p81_watch_at_1 & p81_on_tick & tick))
+      ? normal : p81_normal_contact;
+  wire p82_watch_at_2 = p82_watch[1];
+  wire p82_watch_at_1 = |p82_watch;
+  wire term_98 = (p82_watch_at_3 | (p82_watch_at_2 & (p82_on_tick | tick)) | (p82_watch_at_1 & p82_on_tick & tick))
+      ? normal : p82_normal_contact;
+  wire p83_watch_at_2 = p83_watch[1];
+  wire p83_watch_at_1 = |p83_watch;
+  wire term_99 = (p83_watch_at_3 | (p83_watch_at_2 & (p83_on_tick | tick)) | (p83_watch_at_1 & p83_on_tick & tick))
+      ? normal : p83_normal_contact;
+  wire term_100 = (battery_state == battery_isolated) & ~pre & ~main;
+  wire term_101 = term_100 | ((battery_state == battery_precharging) & pre & ~main)
       | ((battery_state == battery_closing) & pre & main) | ((battery_state == battery_online) & ~pre & main);
-  wire term_98 = ~(((transfer_state == transfer_island) & ~grid) | ((transfer_state == transfer_returning) & ~grid)
+  wire term_102 = ~(((transfer_state == transfer_island) & ~grid) | ((transfer_state == transfer_returning) & ~grid)
       | ((transfer_state == transfer_on_grid) & grid));
-  wire term_99 = rst | trip | p5_was_tripped;
-  wire term_100 = (gen ^ gen_after) | (fuel ^ fuel_after) | (glow ^ glow_after) | (starter ^ starter_after)
+  wire term_103 = rst | trip | p5_was_tripped;
+  wire term_104 = (gen ^ gen_after) | (fuel ^ fuel_after) | (glow ^ glow_after) | (starter ^ starter_after)
       | (alarm ^ alarm_after);
-  wire term_101 = ~(~(genset_state == genset_state_after) | (term_99 & term_100));
-  wire term_102 = (genset_state == genset_resting) & ~gen & ~fuel & ~glow & ~starter & ~alarm;
-  wire term_103 = (genset_state == genset_locked) & ~gen & ~fuel & ~glow & ~starter & alarm;
-  wire term_104 = ((genset_state == genset_off) & ~gen & ~fuel & ~glow & ~starter & ~alarm)
+  wire term_105 = ~(~(genset_state == genset_state_after) | (term_103 & term_104));
+  wire term_106 = (genset_state == genset_resting) & ~gen & ~fuel & ~glow & ~starter & ~alarm;
+  wire term_107 = (genset_state == genset_locked) & ~gen & ~fuel & ~glow & ~starter & alarm;
+  wire term_108 = ((genset_state == genset_off) & ~gen & ~fuel & ~glow & ~starter & ~alarm)
       | ((genset_state == genset_glowing) & ~gen & fuel & glow & ~starter & ~alarm)
-      | ((genset_state == genset_cranking) & ~gen & fuel & ~glow & starter & ~alarm) | term_102
+      | ((genset_state == genset_cranking) & ~gen & fuel & ~glow & starter & ~alarm) | term_106
       | ((genset_state == genset_warming) & ~gen & fuel & ~glow & ~starter & ~alarm)
       | ((genset_state == genset_loaded) & gen & fuel & ~glow & ~starter & ~alarm)
-      | ((genset_state == genset_idling) & ~gen & fuel & ~glow & ~starter & ~alarm) | term_103;
-  wire term_105 = rst | trip | p6_was_tripped;
-  wire term_106 = ~(~(transfer_state == transfer_state_after) | (term_105 & (grid ^ grid_after)));
-  wire term_107 = ~(((service_state == service_fit) & ~lamp) | ((service_state == service_due) & lamp));
-  wire term_108 = ~(((loads_state == loads_vital) & ~comfort & ~normal)
-      | ((loads_state == loads_reduced) & ~comfort & normal) | ((loads_state == loads_full) & comfort & normal));
-  wire term_109 = rst | trip | p16_was_tripped;
+      | ((genset_state == genset_idling) & ~gen & fuel & ~glow & ~starter & ~alarm) | term_107;
+  wire term_109 = rst | trip | p6_was_tripped;
   wire term_110 = ~(~(transfer_state == transfer_state_after) | (term_109 & (grid ^ grid_after)));
-  wire term_111 = rst | trip | p20_was_tripped;
-  wire term_112 = ~(~(transfer_state == transfer_state_after) | (term_111 & (grid ^ grid_after)));
-  wire term_113 = ~(term_28 & ~speed_gt_11 & sampled);
-  wire term_114 = rst | trip | p21_was_tripped;
-  wire term_115 = ~(~(transfer_state == transfer_state_after) | (term_114 & (grid ^ grid_after)));
-  wire term_116 = auto_gt_0 & (((transfer_state == transfer_island)
+  wire term_111 = ~(((service_state == service_fit) & ~lamp) | ((service_state == service_due) & lamp));
+  wire term_112 = ~(((loads_state == loads_vital) & ~comfort & ~normal)
+      | ((loads_state == loads_reduced) & ~comfort & normal) | ((loads_state == loads_full) & comfort & normal));
+  wire term_113 = rst | trip | p16_was_tripped;
+  wire term_114 = ~(~(transfer_state == transfer_state_after) | (term_113 & (grid ^ grid_after)));
+  wire term_115 = rst | trip | p20_was_tripped;
+  wire term_116 = ~(~(transfer_state == transfer_state_after) | (term_115 & (grid ^ grid_after)));
+  wire term_117 = ~(term_28 & ~speed_gt_11 & sampled);
+  wire term_118 = rst | trip | p21_was_tripped;
+  wire term_119 = ~(~(transfer_state == transfer_state_after) | (term_118 & (grid ^ grid_after)));
+  wire term_120 = auto_gt_0 & (((transfer_state == transfer_island)
       & (~p59_seen_soc_gt_2_times_critical_soc_minus_1 | bms_fault | precharge_fault | contact_fault
       | (p59_seen_is_2_times_start_soc_gt_soc & term_18))) | term_19);
-  wire term_117 = (grid | gen) & grid_pin_or_gen_pin_held_for_1_s & ~stale;
-  wire term_118 = rst | trip | p1_was_tripped;
-  wire term_119 = (term_118 & p1_grid_slow) ? p1_grid_was : grid;
-  wire term_120 = p1_grid_moved ? grid_after : term_119;
-  wire term_121 = (term_118 & p1_gen_slow) ? p1_gen_was : gen;
-  wire term_122 = p1_gen_moved ? gen_after : term_121;
-  wire p1_bad = term_120 & term_122;
-  wire term_123 = ~((glow & starter) | ((glow | starter) & gen)) & (fuel | ~(glow | starter));
-  wire p2_bad = ~term_123 & term_104;
+  wire term_121 = rst | trip | p1_was_tripped;
+  wire term_122 = (term_121 & p1_grid_slow) ? p1_grid_was : grid;
+  wire term_123 = p1_grid_moved ? grid_after : term_122;
+  wire term_124 = (term_121 & p1_gen_slow) ? p1_gen_was : gen;
+  wire term_125 = p1_gen_moved ? gen_after : term_124;
+  wire p1_bad = term_123 & term_125;
+  wire term_126 = ~((glow & starter) | ((glow | starter) & gen)) & (fuel | ~(glow | starter));
+  wire p2_bad = ~term_126 & term_108;
   wire want_grid = in_transfer_on_grid;
   wire p3_bad = want_grid & want_gen;
-  wire p4_bad = ~term_97 & ~(rst | trip | p4_was_tripped | bms_fault | precharge_fault | contact_fault
+  wire p4_bad = ~term_101 & ~(rst | trip | p4_was_tripped | bms_fault | precharge_fault | contact_fault
       | bms_fault_after | precharge_fault_after | contact_fault_after) & (battery_state == battery_state_after)
       & p4_watch_at_5;
-  wire p5_bad = term_98 & ~term_99 & (transfer_state == transfer_state_after) & term_101 & p5_watch_at_7;
-  wire p6_bad = ~term_104 & ~term_105 & (genset_state == genset_state_after) & term_106 & p6_watch_at_7;
-  wire p7_bad = term_107 & ~(rst | trip | p7_was_tripped) & (service_state == service_state_after) & p7_watch_at_5;
-  wire p8_bad = term_108 & ~(rst | trip | p8_was_tripped) & (loads_state == loads_state_after) & p8_watch_at_5;
+  wire p5_bad = term_102 & ~term_103 & (transfer_state == transfer_state_after) & term_105 & p5_watch_at_7;
+  wire p6_bad = ~term_108 & ~term_109 & (genset_state == genset_state_after) & term_110 & p6_watch_at_7;
+  wire p7_bad = term_111 & ~(rst | trip | p7_was_tripped) & (service_state == service_state_after) & p7_watch_at_5;
+  wire p8_bad = term_112 & ~(rst | trip | p8_was_tripped) & (loads_state == loads_state_after) & p8_watch_at_5;
   wire p9_watch_at_2 = p9_watch[1];
   wire p9_watch_at_1 = |p9_watch;
   wire p9_bad = ((pre ^ pre_after) | (main ^ main_after))
       & ~((rst | trip | p9_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
       | precharge_fault_after | contact_fault_after) & ~(pre_after | main_after))
       & ~(p9_watch_at_3 | (p9_watch_at_2 & (p9_on_tick | tick)) | (p9_watch_at_1 & p9_on_tick & tick));
-  wire term_124 = rst | trip | p10_was_tripped;
-  wire term_125 = term_100 & ~(term_124 & ~(gen_after | fuel_after | glow_after | starter_after | alarm_after));
-  wire term_126 = ((grid ^ grid_after) & ~(term_124 & ~grid_after)) | term_125;
+  wire term_127 = rst | trip | p10_was_tripped;
+  wire term_128 = term_104 & ~(term_127 & ~(gen_after | fuel_after | glow_after | starter_after | alarm_after));
+  wire term_129 = ((grid ^ grid_after) & ~(term_127 & ~grid_after)) | term_128;
   wire p10_watch_at_2 = p10_watch[1];
   wire p10_watch_at_1 = |p10_watch;
-  wire p10_bad = term_126 & ~(p10_watch_at_3 | (p10_watch_at_2 & (p10_on_tick | tick))
+  wire p10_bad = term_129 & ~(p10_watch_at_3 | (p10_watch_at_2 & (p10_on_tick | tick))
       | (p10_watch_at_1 & p10_on_tick & tick));
   wire p11_watch_at_2 = p11_watch[1];
   wire p11_watch_at_1 = |p11_watch;
@@ -1011,51 +1070,51 @@ module backup_site_monitor (
   wire p12_bad = ((comfort ^ comfort_after) | (normal ^ normal_after))
       & ~((rst | trip | p12_was_tripped) & ~(comfort_after | normal_after))
       & ~(p12_watch_at_3 | (p12_watch_at_2 & (p12_on_tick | tick)) | (p12_watch_at_1 & p12_on_tick & tick));
-  wire term_127 = rst | trip | p13_was_tripped;
-  wire p13_bad = (term_127 & pre_after) | (term_127 & main_after) | (term_127 & grid_after) | (term_127 & gen_after)
-      | (term_127 & fuel_after) | (term_127 & glow_after) | (term_127 & starter_after) | (term_127 & comfort_after)
-      | (term_127 & normal_after) | (term_127 & alarm_after) | (term_127 & lamp_after)
+  wire term_130 = rst | trip | p13_was_tripped;
+  wire p13_bad = (term_130 & pre_after) | (term_130 & main_after) | (term_130 & grid_after) | (term_130 & gen_after)
+      | (term_130 & fuel_after) | (term_130 & glow_after) | (term_130 & starter_after) | (term_130 & comfort_after)
+      | (term_130 & normal_after) | (term_130 & alarm_after) | (term_130 & lamp_after)
       | (p13_was_tripped ^ tripped);
   wire p13_trigger = p13_was_tripped;
   wire p14_watch_at_100 = (&p14_watch[6:5]) & (|p14_watch[4:2]);
   wire p14_watch_at_99 = (&p14_watch[6:5]) & ((|p14_watch[4:2]) | (p14_watch[1] & p14_watch[0]));
-  wire term_128 = ~((p14_watch_at_101 | (p14_watch_at_100 & (p14_on_tick | tick))
-      | (p14_watch_at_99 & p14_on_tick & tick)) & term_97);
+  wire term_131 = ~((p14_watch_at_101 | (p14_watch_at_100 & (p14_on_tick | tick))
+      | (p14_watch_at_99 & p14_on_tick & tick)) & term_101);
   wire p14_bad = ~(battery_state == battery_state_after)
       & ~(rst | trip | p14_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
-      | precharge_fault_after | contact_fault_after | stale) & (battery_state == battery_isolated) & term_128;
+      | precharge_fault_after | contact_fault_after | stale) & (battery_state == battery_isolated) & term_131;
   wire p15_bad = stale & ~term_17 & ~(rst | trip | p15_was_tripped | bms_fault | precharge_fault | contact_fault
-      | bms_fault_after | precharge_fault_after | contact_fault_after) & p15_watch_at_6 & ~term_96;
+      | bms_fault_after | precharge_fault_after | contact_fault_after) & p15_watch_at_6 & ~term_100;
   wire p15_trigger = stale & ~term_17;
-  wire p16_bad = stale & ~(no_start | stalled) & ~term_109 & term_110 & p16_watch_at_8 & ~term_102;
+  wire p16_bad = stale & ~(no_start | stalled) & ~term_113 & term_114 & p16_watch_at_8 & ~term_106;
   wire p16_trigger = stale & ~(no_start | stalled);
-  wire term_129 = bms_fault_after ^ ((bms_alarm_gt_0 & sampled) | (bms_fault & ~(clear & clear_was_low)));
-  wire p17_bad = (~rst & term_129) | (bms_fault & (pre | main));
+  wire term_132 = bms_fault_after ^ ((bms_alarm_gt_0 & sampled) | (bms_fault & ~(clear & clear_was_low)));
+  wire p17_bad = (~rst & term_132) | (bms_fault & (pre | main));
   wire p17_trigger = bms_fault;
-  wire term_130 = precharge_fault_after ^ ((pre & pre_held_for_precharge_time)
+  wire term_133 = precharge_fault_after ^ ((pre & pre_held_for_precharge_time)
       | (precharge_fault & ~(clear & clear_was_low)));
-  wire p18_bad = (~rst & term_130) | (precharge_fault & (pre | main));
+  wire p18_bad = (~rst & term_133) | (precharge_fault & (pre | main));
   wire p18_trigger = precharge_fault;
-  wire term_131 = contact_fault_after ^ (((main ^ aux_gt_0) & ~stale & sampled
+  wire term_134 = contact_fault_after ^ (((main ^ aux_gt_0) & ~stale & sampled
       & main_xor_aux_and_not_stale_held_for_7_s) | (contact_fault & ~(clear & clear_was_low)));
-  wire p19_bad = (~rst & term_131) | (contact_fault & (pre | main));
+  wire p19_bad = (~rst & term_134) | (contact_fault & (pre | main));
   wire p19_trigger = contact_fault;
-  wire term_132 = no_start_after ^ (((genset_state == genset_off) & (tries[1] & tries[0]))
+  wire term_135 = no_start_after ^ (((genset_state == genset_off) & (tries[1] & tries[0]))
       | (no_start & ~(clear & clear_was_low)));
-  wire p20_bad = (~rst & term_132) | (no_start & ~term_111 & term_112 & p20_watch_at_8 & ~term_103);
+  wire p20_bad = (~rst & term_135) | (no_start & ~term_115 & term_116 & p20_watch_at_8 & ~term_107);
   wire p20_trigger = no_start;
-  wire term_133 = stalled_after ^ ((term_28 & ~speed_gt_11 & sampled
+  wire term_136 = stalled_after ^ ((term_28 & ~speed_gt_11 & sampled
       & p21_running_and_not_speed_600_rpm_held_for_2_s_2) | (stalled & ~(clear & clear_was_low)));
-  wire p21_bad = (~rst & term_133) | (stalled & ~no_start & ~term_114 & term_115 & p21_watch_at_8 & ~term_103);
+  wire p21_bad = (~rst & term_136) | (stalled & ~no_start & ~term_118 & term_119 & p21_watch_at_8 & ~term_107);
   wire p21_trigger = stalled;
-  wire term_134 = p22_pre_moved ? pre_after : pre;
-  wire p22_bad = ~main & main_after & ~(term_134
+  wire term_137 = p22_pre_moved ? pre_after : pre;
+  wire p22_bad = ~main & main_after & ~(term_137
       & ((is_10_times_v_link_gt_9_times_v_battery & v_battery_gt_60) | p22_charged_within_last_500_ms)
-      & (sampled | (term_134 & p22_charged_within_last_500_ms))) & ~(term_25 | p0_aux_failed);
+      & (sampled | (term_137 & p22_charged_within_last_500_ms))) & ~(term_25 | p0_aux_failed);
   wire p22_trigger = ~main & main_after;
-  wire term_135 = ~(((enabled_gt_0 & ~aux_gt_0) | p23_enabled_and_not_aux_within_last_500_ms)
+  wire term_138 = ~(((enabled_gt_0 & ~aux_gt_0) | p23_enabled_and_not_aux_within_last_500_ms)
       & (sampled | p23_enabled_and_not_aux_within_last_500_ms));
-  wire p23_bad = ~pre & pre_after & term_135;
+  wire p23_bad = ~pre & pre_after & term_138;
   wire p23_trigger = ~pre & pre_after;
   wire p24_bad = main & ~main_after & ~(rst | trip | p24_was_tripped)
       & ~((term_31 | stale | p24_unloaded_and_not_enabled_or_stale_within_last_50 | bms_fault | bms_fault_after
@@ -1067,16 +1126,16 @@ module backup_site_monitor (
   wire p25_bad = p25_pre_contact & ~(rst | trip | p25_was_tripped) & p25_watch_2_at_210
       & ~(term_25 | p0_aux_failed);
   wire p25_trigger = ~(rst | trip | p25_was_tripped);
-  wire term_136 = rst ? 1'b0 : term_3;
-  wire term_137 = rst ? 1'b0 : (sampled | sample);
-  wire term_138 = ~(~term_36 & sampled) | ~(~(term_136 | bms_fault_after | contact_fault_after | stale_after)
-      & term_137) | p26_excused;
+  wire term_139 = rst ? 1'b0 : term_3;
+  wire term_140 = rst ? 1'b0 : (sampled | sample);
+  wire term_141 = ~(~term_36 & sampled) | ~(~(term_139 | bms_fault_after | contact_fault_after | stale_after)
+      & term_140) | p26_excused;
   wire p26_watch_2_at_30 = (&p26_watch_2[4:2]) & p26_watch_2[1];
   wire p26_watch_2_at_29 = (&p26_watch_2[4:2]) & (|p26_watch_2[1:0]);
-  wire p26_bad = p26_pre_contact & ~term_35 & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_138
+  wire p26_bad = p26_pre_contact & ~term_35 & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_141
       & ~(p26_watch_2_at_31 | (p26_watch_2_at_30 & (p26_on_tick_2 | tick))
       | (p26_watch_2_at_29 & p26_on_tick_2 & tick)) & ~(term_25 | p0_aux_failed);
-  wire p26_trigger = p26_pre_contact & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_138;
+  wire p26_trigger = p26_pre_contact & ~(rst | trip | p26_was_tripped) & ~p26_was_stopped & ~term_141;
   wire p27_watch_2_at_80 = p27_watch_2[6] & (|p27_watch_2[5:4]);
   wire p27_watch_2_at_79 = p27_watch_2[6] & ((|p27_watch_2[5:4]) | ((&p27_watch_2[3:1]) & p27_watch_2[0]));
   wire p27_bad = ~p27_pre_contact & term_40 & ~(rst | trip | p27_was_tripped) & ~p27_was_stopped & ~p27_excused
@@ -1119,17 +1178,17 @@ module backup_site_monitor (
   wire p38_bad = p38_starter_contact & ~(rst | trip | p38_was_tripped) & p38_watch_2_at_310
       & ~(term_25 | p0_aux_failed);
   wire p38_trigger = ~(rst | trip | p38_was_tripped);
-  wire term_139 = rst ? 1'b0 : term_13;
-  wire term_140 = rst ? 1'b0 : term_4;
-  wire term_141 = rst ? 1'b0 : term_5;
-  wire term_142 = ~(~(term_139 | (~term_140 & ~term_141) | stale_after | stalled_after) & term_137);
-  wire term_143 = ~(~(~term_54 & sampled) | term_142 | p39_excused);
+  wire term_142 = rst ? 1'b0 : term_13;
+  wire term_143 = rst ? 1'b0 : term_4;
+  wire term_144 = rst ? 1'b0 : term_5;
+  wire term_145 = ~(~(term_142 | (~term_143 & ~term_144) | stale_after | stalled_after) & term_140);
+  wire term_146 = ~(~(~term_54 & sampled) | term_145 | p39_excused);
   wire p39_watch_2_at_70 = p39_watch_2[6] & ((|p39_watch_2[5:3]) | (p39_watch_2[2] & p39_watch_2[1]));
   wire p39_watch_2_at_69 = p39_watch_2[6] & ((|p39_watch_2[5:3]) | (p39_watch_2[2] & (|p39_watch_2[1:0])));
-  wire p39_bad = p39_starter_contact & ~term_53 & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_143
+  wire p39_bad = p39_starter_contact & ~term_53 & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_146
       & ~(p39_watch_2_at_71 | (p39_watch_2_at_70 & (p39_on_tick_2 | tick))
       | (p39_watch_2_at_69 & p39_on_tick_2 & tick)) & ~(term_25 | p0_aux_failed);
-  wire p39_trigger = p39_starter_contact & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_143;
+  wire p39_trigger = p39_starter_contact & ~(rst | trip | p39_was_tripped) & ~p39_was_stopped & term_146;
   wire p40_watch_at_300 = p40_watch[8] & ((|p40_watch[7:6])
       | (p40_watch[5] & (p40_watch[4] | (p40_watch[3] & p40_watch[2]))));
   wire p40_watch_at_299 = p40_watch[8] & ((|p40_watch[7:6])
@@ -1140,19 +1199,19 @@ module backup_site_monitor (
       & ~(term_25 | p0_aux_failed);
   wire p40_trigger = (genset_state == genset_resting) & ~(rst | trip | p40_was_tripped)
       & ~(no_start | stalled | no_start_after | stalled_after | p40_excused);
-  wire term_144 = p41_glow_moved ? glow_after : p41_glow_contact;
+  wire term_147 = p41_glow_moved ? glow_after : p41_glow_contact;
   wire p41_bad = ~starter & starter_after
-      & ~((term_144 & p41_glow_held_for_1_5_s) | p41_glow_held_for_1_5_s_within_last_500_ms)
+      & ~((term_147 & p41_glow_held_for_1_5_s) | p41_glow_held_for_1_5_s_within_last_500_ms)
       & ~(term_25 | p0_aux_failed);
   wire p41_trigger = ~starter & starter_after;
-  wire term_145 = ~(((~speed_gt_1 & (manual_gt_0 | term_58)) | p42_speed_50_rpm_and_wanted_within_last_500_ms)
+  wire term_148 = ~(((~speed_gt_1 & (manual_gt_0 | term_58)) | p42_speed_50_rpm_and_wanted_within_last_500_ms)
       & (sampled | p42_speed_50_rpm_and_wanted_within_last_500_ms));
-  wire p42_bad = ~starter & starter_after & term_145 & ~(term_25 | p0_aux_failed);
+  wire p42_bad = ~starter & starter_after & term_148 & ~(term_25 | p0_aux_failed);
   wire p42_trigger = ~starter & starter_after;
-  wire term_146 = (((manual_gt_0 | term_58) & ~speed_gt_1) | p43_wanted_and_speed_50_rpm_within_last_500_ms)
+  wire term_149 = (((manual_gt_0 | term_58) & ~speed_gt_1) | p43_wanted_and_speed_50_rpm_within_last_500_ms)
       & ~(tries[1] & tries[0]) & (sampled | (p43_wanted_and_speed_50_rpm_within_last_500_ms
       & ~(tries[1] & tries[0])));
-  wire p43_bad = ~glow & glow_after & ~term_146 & ~(term_25 | p0_aux_failed);
+  wire p43_bad = ~glow & glow_after & ~term_149 & ~(term_25 | p0_aux_failed);
   wire p43_trigger = ~glow & glow_after;
   wire p44_bad = (((genset_state == genset_cranking) & ~(|tries)) | (term_28 & (|tries)))
       & ~(term_25 | p0_aux_failed);
@@ -1175,55 +1234,55 @@ module backup_site_monitor (
   wire p50_bad = ~sample & ~(rst | trip | p50_was_tripped) & p50_watch_2_at_70 & p50_fuel_contact
       & ~(term_25 | p0_aux_failed);
   wire p50_trigger = ~sample & ~(rst | trip | p50_was_tripped) & p50_watch_2_at_70;
-  wire term_147 = ~(term_28 & p51_running_held_for_10_s
+  wire term_150 = ~(term_28 & p51_running_held_for_10_s
       & (((manual_gt_0 | term_58) & (transfer_state == transfer_island))
       | p51_wanted_and_transfer_island_within_last_500_ms)
       & (sampled | (term_28 & p51_running_held_for_10_s & p51_wanted_and_transfer_island_within_last_500_ms)));
-  wire p51_bad = ~gen & gen_after & term_147 & ~(term_25 | p0_aux_failed);
+  wire p51_bad = ~gen & gen_after & term_150 & ~(term_25 | p0_aux_failed);
   wire p51_trigger = ~gen & gen_after;
-  wire term_148 = rst ? 1'b0 : term_2;
-  wire term_149 = rst ? 1'b0 : term;
-  wire term_150 = rst ? 1'b0 : term_6;
-  wire term_151 = rst ? 1'b0 : term_7;
-  wire term_152 = rst ? 1'b0 : term_8;
-  wire term_153 = rst ? 1'b0 : term_9;
-  wire term_154 = term_148 | bms_fault_after | precharge_fault_after | contact_fault_after
-      | (term_149 & ~((term_150 & term_151 & ~term_152) | (term_150 & ~term_153)));
-  wire term_155 = rst ? 1'b0 : term_10;
-  wire term_156 = rst ? 1'b0 : term_11;
-  wire term_157 = rst ? 1'b0 : term_12;
-  wire term_158 = (~term_140 & ~term_141) | stale_after | stalled_after | term_141
-      | (term_140 & (((transfer_state_after == 2'd0) & term_154) | (term_155 & term_156 & ~term_157)));
-  wire term_159 = ~(~(~term_70 & sampled) | ~(~term_158 & term_137) | p52_excused);
+  wire term_151 = rst ? 1'b0 : term_2;
+  wire term_152 = rst ? 1'b0 : term;
+  wire term_153 = rst ? 1'b0 : term_6;
+  wire term_154 = rst ? 1'b0 : term_7;
+  wire term_155 = rst ? 1'b0 : term_8;
+  wire term_156 = rst ? 1'b0 : term_9;
+  wire term_157 = term_151 | bms_fault_after | precharge_fault_after | contact_fault_after
+      | (term_152 & ~((term_153 & term_154 & ~term_155) | (term_153 & ~term_156)));
+  wire term_158 = rst ? 1'b0 : term_10;
+  wire term_159 = rst ? 1'b0 : term_11;
+  wire term_160 = rst ? 1'b0 : term_12;
+  wire term_161 = (~term_143 & ~term_144) | stale_after | stalled_after | term_144
+      | (term_143 & (((transfer_state_after == 2'd0) & term_157) | (term_158 & term_159 & ~term_160)));
+  wire term_162 = ~(~(~term_70 & sampled) | ~(~term_161 & term_140) | p52_excused);
   wire p52_watch_at_1200 = p52_watch[10] & ((|p52_watch[9:8])
       | (p52_watch[7] & (p52_watch[6] | (p52_watch[5] & p52_watch[4]))));
   wire p52_watch_at_1199 = p52_watch[10] & ((|p52_watch[9:8])
       | (p52_watch[7] & (p52_watch[6] | (p52_watch[5] & (p52_watch[4] | ((&p52_watch[3:1]) & p52_watch[0]))))));
   wire p52_bad = (genset_state == genset_idling) & ~(genset_state_after == 3'd6) & ~(rst | trip | p52_was_tripped)
-      & term_159 & ~(p52_watch_at_1201 | (p52_watch_at_1200 & (p52_on_tick | tick))
+      & term_162 & ~(p52_watch_at_1201 | (p52_watch_at_1200 & (p52_on_tick | tick))
       | (p52_watch_at_1199 & p52_on_tick & tick)) & ~(term_25 | p0_aux_failed);
-  wire p52_trigger = (genset_state == genset_idling) & ~(rst | trip | p52_was_tripped) & term_159;
+  wire p52_trigger = (genset_state == genset_idling) & ~(rst | trip | p52_was_tripped) & term_162;
   wire p53_bad = (term_72 | p53_genset_idling_falls) & (genset_state == genset_off)
       & ~(~(manual_gt_0 | term_58) | p53_was_tripped | p53_not_wanted_or_tripped_within_last_500_ms) & sampled
       & ~(term_25 | p0_aux_failed);
   wire p53_trigger = (term_72 | p53_genset_idling_falls) & (genset_state == genset_off);
-  wire term_160 = ~(((term_28 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island)
+  wire term_163 = ~(((term_28 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island)
       | (~auto_gt_0 & ~manual_gt_0) | stale | stalled | p54_running_held_for_10_min_or_not_transfer_island_o)
       & (sampled | (term_28 & p54_running_held_for_10_min) | ~(transfer_state == transfer_island) | stale | stalled
       | p54_running_held_for_10_min_or_not_transfer_island_o));
-  wire p54_bad = gen & ~gen_after & ~(rst | trip | p54_was_tripped) & term_160 & ~(term_25 | p0_aux_failed);
+  wire p54_bad = gen & ~gen_after & ~(rst | trip | p54_was_tripped) & term_163 & ~(term_25 | p0_aux_failed);
   wire p54_trigger = gen & ~gen_after & ~(rst | trip | p54_was_tripped);
-  wire term_161 = ~(~((~term_140 & ~term_141) | stale_after | stalled_after) & term_137);
-  wire term_162 = ~(~(~term_75 & sampled) | term_161 | p55_excused);
+  wire term_164 = ~(~((~term_143 & ~term_144) | stale_after | stalled_after) & term_140);
+  wire term_165 = ~(~(~term_75 & sampled) | term_164 | p55_excused);
   wire p55_watch_at_12000 = p55_watch[13]
       & (p55_watch[12] | ((&p55_watch[11:9]) & (p55_watch[8] | ((&p55_watch[7:6]) & p55_watch[5]))));
   wire p55_watch_at_11999 = p55_watch[13]
       & (p55_watch[12] | ((&p55_watch[11:9]) & (p55_watch[8]
       | ((&p55_watch[7:6]) & (p55_watch[5] | ((&p55_watch[4:1]) & p55_watch[0]))))));
-  wire p55_bad = term_28 & ~term_74 & ~(rst | trip | p55_was_tripped) & term_162
+  wire p55_bad = term_28 & ~term_74 & ~(rst | trip | p55_was_tripped) & term_165
       & ~(p55_watch_at_12001 | (p55_watch_at_12000 & (p55_on_tick | tick))
       | (p55_watch_at_11999 & p55_on_tick & tick)) & ~(term_25 | p0_aux_failed);
-  wire p55_trigger = term_28 & ~(rst | trip | p55_was_tripped) & term_162;
+  wire p55_trigger = term_28 & ~(rst | trip | p55_was_tripped) & term_165;
   wire p56_bad = term_28 & ~(rst | trip | p56_was_tripped) & p56_watch_2_at_10
       & ~(p56_fuel_contact & (speed_gt_11 | p56_speed_600_rpm_within_last_2_5_s)) & (sampled | ~p56_fuel_contact)
       & ~(term_25 | p0_aux_failed);
@@ -1235,7 +1294,7 @@ module backup_site_monitor (
   wire p58_bad = ~(manual_gt_0 | term_58) & sampled & ~(rst | trip | p58_was_tripped) & p58_watch_at_158400
       & term_28 & ~(term_25 | p0_aux_failed);
   wire p58_trigger = ~(manual_gt_0 | term_58) & sampled & ~(rst | trip | p58_was_tripped) & p58_watch_at_158400;
-  wire p59_bad = (genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_116) & sampled
+  wire p59_bad = (genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_120) & sampled
       & ~(rst | trip | p59_was_tripped) & p59_watch_at_20 & ~(term_25 | p0_aux_failed);
   wire p59_trigger = ~(rst | trip | p59_was_tripped);
   wire p60_bad = low & sampled & ~p60_seen_is_2_times_stop_soc_gt_soc & ~(term_25 | p0_aux_failed);
@@ -1272,57 +1331,75 @@ module backup_site_monitor (
       & p69_watch_at_10 & ~(term_25 | p0_aux_failed);
   wire p69_trigger = (term_15 | serviced_rises) & ~p69_was_tripped & p69_not_tripped_held_for_500_ms & term_83
       & ~rst & ~(p69_was_tripped | p69_tripped_within_last_500_ms);
-  wire term_163 = (~p70_run_hours_reached & p70_run_hours_1_min_rises_armed) | p70_run_hours_1_min_rises;
-  wire p70_bad = term_163 & ~(term_15 | serviced_rises | p70_serviced_rises_within_last_500_ms)
+  wire term_166 = (~p70_run_hours_reached & p70_run_hours_1_min_rises_armed) | p70_run_hours_1_min_rises;
+  wire p70_bad = term_166 & ~(term_15 | serviced_rises | p70_serviced_rises_within_last_500_ms)
       & (sampled | ((~sampled | ~serviced_rises_armed) & ~serviced_rises & ~p70_serviced_rises_within_last_500_ms))
       & ~(term_25 | p0_aux_failed);
-  wire p70_trigger = term_163;
+  wire p70_trigger = term_166;
   wire p71_bad = ~(grid | gen) & ~soc_gt_2_times_shed_soc_minus_1 & sampled & ~(rst | trip | p71_was_tripped)
       & p71_watch_2_at_40 & p71_comfort_contact & ~(term_25 | p0_aux_failed);
   wire p71_trigger = ~(grid | gen) & ~soc_gt_2_times_shed_soc_minus_1 & sampled & ~(rst | trip | p71_was_tripped)
       & p71_watch_2_at_40;
-  wire term_164 = (p72_grid_moved | p72_grid_told) ? grid_after : grid;
-  wire term_165 = (p72_gen_moved | p72_gen_told) ? gen_after : gen;
-  wire term_166 = ((~((term_164 | term_165) & grid_pin_or_gen_pin_held_for_1_s) & ~soc_gt_2_times_shed_soc_minus_1)
+  wire term_167 = (p72_grid_moved | p72_grid_told) ? grid_after : grid;
+  wire term_168 = (p72_gen_moved | p72_gen_told) ? gen_after : gen;
+  wire term_169 = ((~((term_167 | term_168) & grid_pin_or_gen_pin_held_for_1_s) & ~soc_gt_2_times_shed_soc_minus_1)
       | p72_not_supplied_and_soc_shed_soc_within_last_500_ms)
       & (sampled | p72_not_supplied_and_soc_shed_soc_within_last_500_ms);
-  wire p72_bad = comfort & ~comfort_after & ~(rst | trip | p72_was_tripped) & ~term_166
+  wire p72_bad = comfort & ~comfort_after & ~(rst | trip | p72_was_tripped) & ~term_169
       & ~(term_25 | p0_aux_failed);
   wire p72_trigger = comfort & ~comfort_after & ~(rst | trip | p72_was_tripped);
-  wire term_167 = (p73_grid_moved | p73_grid_told) ? grid_after : grid;
-  wire term_168 = (p73_gen_moved | p73_gen_told) ? gen_after : gen;
+  wire term_170 = (p73_grid_moved | p73_grid_told) ? grid_after : grid;
+  wire term_171 = (p73_gen_moved | p73_gen_told) ? gen_after : gen;
   wire p73_bad = ~comfort & comfort_after
-      & ~((((term_167 | term_168) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_shed_soc_plus_9
+      & ~((((term_170 | term_171) & grid_pin_or_gen_pin_held_for_1_s) | soc_gt_2_times_shed_soc_plus_9
       | p73_supplied_or_soc_shed_soc_5_within_last_500_ms)
-      & (sampled | ((term_167 | term_168) & grid_pin_or_gen_pin_held_for_1_s)
+      & (sampled | ((term_170 | term_171) & grid_pin_or_gen_pin_held_for_1_s)
       | p73_supplied_or_soc_shed_soc_5_within_last_500_ms)) & ~(term_25 | p0_aux_failed);
   wire p73_trigger = ~comfort & comfort_after;
-  wire p74_bad = (term_117 | p74_seen_soc_gt_130) & (sampled | term_117) & ~(rst | trip | p74_was_tripped)
-      & p74_watch_2_at_440 & ~p74_comfort_contact & ~(term_25 | p0_aux_failed);
-  wire p74_trigger = (term_117 | p74_seen_soc_gt_130) & (sampled | term_117) & ~(rst | trip | p74_was_tripped)
-      & p74_watch_2_at_440;
-  wire p75_bad = ~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p75_was_tripped)
-      & p75_watch_2_at_40 & p75_normal_contact & ~(term_25 | p0_aux_failed);
-  wire p75_trigger = ~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p75_was_tripped)
-      & p75_watch_2_at_40;
-  wire term_169 = (p76_grid_moved | p76_grid_told) ? grid_after : grid;
-  wire term_170 = (p76_gen_moved | p76_gen_told) ? gen_after : gen;
-  wire term_171 = ((~((term_169 | term_170) & grid_pin_or_gen_pin_held_for_1_s) & ~soc_gt_2_times_last_soc_minus_1)
-      | p76_not_supplied_and_soc_last_soc_within_last_500_ms)
-      & (sampled | p76_not_supplied_and_soc_last_soc_within_last_500_ms);
-  wire p76_bad = normal & ~normal_after & ~(rst | trip | p76_was_tripped) & ~term_171 & ~(term_25 | p0_aux_failed);
-  wire p76_trigger = normal & ~normal_after & ~(rst | trip | p76_was_tripped);
-  wire term_172 = (p77_grid_moved | p77_grid_told) ? grid_after : grid;
-  wire term_173 = (p77_gen_moved | p77_gen_told) ? gen_after : gen;
-  wire p77_bad = ~normal & normal_after & ~((((term_172 | term_173) & grid_pin_or_gen_pin_held_for_1_s)
-      | soc_gt_2_times_last_soc_plus_9 | p77_supplied_or_soc_last_soc_5_within_last_500_ms)
-      & (sampled | ((term_172 | term_173) & grid_pin_or_gen_pin_held_for_1_s)
-      | p77_supplied_or_soc_last_soc_5_within_last_500_ms)) & ~(term_25 | p0_aux_failed);
-  wire p77_trigger = ~normal & normal_after;
-  wire p78_bad = (term_117 | p78_seen_soc_gt_48) & (sampled | term_117) & ~(rst | trip | p78_was_tripped)
-      & p78_watch_2_at_440 & ~p78_normal_contact & ~(term_25 | p0_aux_failed);
-  wire p78_trigger = (term_117 | p78_seen_soc_gt_48) & (sampled | term_117) & ~(rst | trip | p78_was_tripped)
-      & p78_watch_2_at_440;
+  wire p74_bad = grid & ~stale & ~(rst | trip | p74_was_tripped) & p74_watch_2_at_460 & ~p74_comfort_contact
+      & ~(term_25 | p0_aux_failed);
+  wire p74_trigger = grid & ~stale & ~(rst | trip | p74_was_tripped) & p74_watch_2_at_460;
+  wire p75_bad = gen & ~stale & ~(rst | trip | p75_was_tripped) & p75_watch_2_at_460 & ~p75_comfort_contact
+      & ~(term_25 | p0_aux_failed);
+  wire p75_trigger = gen & ~stale & ~(rst | trip | p75_was_tripped) & p75_watch_2_at_460;
+  wire p76_bad = p76_seen_soc_gt_130 & sampled & ~(rst | trip | p76_was_tripped) & p76_watch_2_at_440
+      & ~p76_comfort_contact & ~(term_25 | p0_aux_failed);
+  wire p76_trigger = p76_seen_soc_gt_130 & sampled & ~(rst | trip | p76_was_tripped) & p76_watch_2_at_440;
+  wire term_172 = (p77_gen_moved | p77_gen_told) ? gen_after : gen;
+  wire p77_bad = comfort & ~comfort_after & ~(rst | trip | p77_was_tripped) & term_172 & p77_gen_pin_held_for_2_s
+      & ~(term_25 | p0_aux_failed);
+  wire p77_trigger = comfort & ~comfort_after & ~(rst | trip | p77_was_tripped);
+  wire p78_bad = ~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p78_was_tripped)
+      & p78_watch_2_at_40 & p78_normal_contact & ~(term_25 | p0_aux_failed);
+  wire p78_trigger = ~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p78_was_tripped)
+      & p78_watch_2_at_40;
+  wire term_173 = (p79_grid_moved | p79_grid_told) ? grid_after : grid;
+  wire term_174 = (p79_gen_moved | p79_gen_told) ? gen_after : gen;
+  wire term_175 = ((~((term_173 | term_174) & grid_pin_or_gen_pin_held_for_1_s) & ~soc_gt_2_times_last_soc_minus_1)
+      | p79_not_supplied_and_soc_last_soc_within_last_500_ms)
+      & (sampled | p79_not_supplied_and_soc_last_soc_within_last_500_ms);
+  wire p79_bad = normal & ~normal_after & ~(rst | trip | p79_was_tripped) & ~term_175 & ~(term_25 | p0_aux_failed);
+  wire p79_trigger = normal & ~normal_after & ~(rst | trip | p79_was_tripped);
+  wire term_176 = (p80_grid_moved | p80_grid_told) ? grid_after : grid;
+  wire term_177 = (p80_gen_moved | p80_gen_told) ? gen_after : gen;
+  wire p80_bad = ~normal & normal_after & ~((((term_176 | term_177) & grid_pin_or_gen_pin_held_for_1_s)
+      | soc_gt_2_times_last_soc_plus_9 | p80_supplied_or_soc_last_soc_5_within_last_500_ms)
+      & (sampled | ((term_176 | term_177) & grid_pin_or_gen_pin_held_for_1_s)
+      | p80_supplied_or_soc_last_soc_5_within_last_500_ms)) & ~(term_25 | p0_aux_failed);
+  wire p80_trigger = ~normal & normal_after;
+  wire p81_bad = grid & ~stale & ~(rst | trip | p81_was_tripped) & p81_watch_2_at_460 & ~p81_normal_contact
+      & ~(term_25 | p0_aux_failed);
+  wire p81_trigger = grid & ~stale & ~(rst | trip | p81_was_tripped) & p81_watch_2_at_460;
+  wire p82_bad = gen & ~stale & ~(rst | trip | p82_was_tripped) & p82_watch_2_at_460 & ~p82_normal_contact
+      & ~(term_25 | p0_aux_failed);
+  wire p82_trigger = gen & ~stale & ~(rst | trip | p82_was_tripped) & p82_watch_2_at_460;
+  wire p83_bad = p83_seen_soc_gt_48 & sampled & ~(rst | trip | p83_was_tripped) & p83_watch_2_at_440
+      & ~p83_normal_contact & ~(term_25 | p0_aux_failed);
+  wire p83_trigger = p83_seen_soc_gt_48 & sampled & ~(rst | trip | p83_was_tripped) & p83_watch_2_at_440;
+  wire term_178 = (p84_gen_moved | p84_gen_told) ? gen_after : gen;
+  wire p84_bad = normal & ~normal_after & ~(rst | trip | p84_was_tripped) & term_178 & p84_gen_pin_held_for_2_s
+      & ~(term_25 | p0_aux_failed);
+  wire p84_trigger = normal & ~normal_after & ~(rst | trip | p84_was_tripped);
   wire part = was_start_soc_over_29 & ~was_start_soc_over_50 & was_stop_soc_over_59 & ~was_stop_soc_over_95
       & was_critical_soc_over_19 & ~was_critical_soc_over_29 & was_shed_soc_over_19 & ~was_shed_soc_over_60
       & was_last_soc_over_9 & ~was_last_soc_over_19 & was_precharge_time_over_1 & ~was_precharge_time_over_10
@@ -1632,22 +1709,40 @@ module backup_site_monitor (
       & ~(tick & p73_supplied_or_soc_shed_soc_5_within_last_500_ms_timer_at_10));
   wire p74_on_tick_next = (comfort ^ comfort_after) ? tick : p74_on_tick;
   wire p74_comfort_contact_next = p74_comfort_follows ? comfort_after : term_91;
-  wire p74_seen_soc_gt_130_next = sample ? was_soc_over_130 : p74_seen_soc_gt_130;
   wire p74_was_tripped_next = trip | (p74_was_tripped & ~(clear & clear_was_low));
-  wire p75_on_tick_next = (normal ^ normal_after) ? tick : p75_on_tick;
-  wire p75_normal_contact_next = p75_normal_follows ? normal_after : term_92;
+  wire p75_on_tick_next = (comfort ^ comfort_after) ? tick : p75_on_tick;
+  wire p75_comfort_contact_next = p75_comfort_follows ? comfort_after : term_92;
   wire p75_was_tripped_next = trip | (p75_was_tripped & ~(clear & clear_was_low));
+  wire p76_on_tick_next = (comfort ^ comfort_after) ? tick : p76_on_tick;
+  wire p76_comfort_contact_next = p76_comfort_follows ? comfort_after : term_93;
+  wire p76_seen_soc_gt_130_next = sample ? was_soc_over_130 : p76_seen_soc_gt_130;
   wire p76_was_tripped_next = trip | (p76_was_tripped & ~(clear & clear_was_low));
-  wire p76_not_supplied_and_soc_last_soc_within_last_500_ms_next = term_93
-      | (p76_not_supplied_and_soc_last_soc_within_last_500_ms
-      & ~(tick & p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_at_10));
-  wire p77_supplied_or_soc_last_soc_5_within_last_500_ms_next = term_94
-      | (p77_supplied_or_soc_last_soc_5_within_last_500_ms
-      & ~(tick & p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_at_10));
+  wire p77_was_tripped_next = trip | (p77_was_tripped & ~(clear & clear_was_low));
+  wire p77_gen_pin_held_for_2_s_next = gen
+      & (p77_gen_pin_held_for_2_s | (tick & p77_gen_pin_held_for_2_s_timer_at_40));
   wire p78_on_tick_next = (normal ^ normal_after) ? tick : p78_on_tick;
-  wire p78_normal_contact_next = p78_normal_follows ? normal_after : term_95;
-  wire p78_seen_soc_gt_48_next = sample ? was_soc_over_48 : p78_seen_soc_gt_48;
+  wire p78_normal_contact_next = p78_normal_follows ? normal_after : term_94;
   wire p78_was_tripped_next = trip | (p78_was_tripped & ~(clear & clear_was_low));
+  wire p79_was_tripped_next = trip | (p79_was_tripped & ~(clear & clear_was_low));
+  wire p79_not_supplied_and_soc_last_soc_within_last_500_ms_next = term_95
+      | (p79_not_supplied_and_soc_last_soc_within_last_500_ms
+      & ~(tick & p79_not_supplied_and_soc_last_soc_within_last_500_ms_timer_at_10));
+  wire p80_supplied_or_soc_last_soc_5_within_last_500_ms_next = term_96
+      | (p80_supplied_or_soc_last_soc_5_within_last_500_ms
+      & ~(tick & p80_supplied_or_soc_last_soc_5_within_last_500_ms_timer_at_10));
+  wire p81_on_tick_next = (normal ^ normal_after) ? tick : p81_on_tick;
+  wire p81_normal_contact_next = p81_normal_follows ? normal_after : term_97;
+  wire p81_was_tripped_next = trip | (p81_was_tripped & ~(clear & clear_was_low));
+  wire p82_on_tick_next = (normal ^ normal_after) ? tick : p82_on_tick;
+  wire p82_normal_contact_next = p82_normal_follows ? normal_after : term_98;
+  wire p82_was_tripped_next = trip | (p82_was_tripped & ~(clear & clear_was_low));
+  wire p83_on_tick_next = (normal ^ normal_after) ? tick : p83_on_tick;
+  wire p83_normal_contact_next = p83_normal_follows ? normal_after : term_99;
+  wire p83_seen_soc_gt_48_next = sample ? was_soc_over_48 : p83_seen_soc_gt_48;
+  wire p83_was_tripped_next = trip | (p83_was_tripped & ~(clear & clear_was_low));
+  wire p84_was_tripped_next = trip | (p84_was_tripped & ~(clear & clear_was_low));
+  wire p84_gen_pin_held_for_2_s_next = gen
+      & (p84_gen_pin_held_for_2_s | (tick & p84_gen_pin_held_for_2_s_timer_at_40));
   wire [15:0] good_mains_held_for_reconnect_timer_next =
       rst ? 16'd0 :
       ~(mains_gt_0 & ~stale & sampled) ? 16'd0 :
@@ -1691,28 +1786,28 @@ module backup_site_monitor (
       p0_watch;
   wire [2:0] p4_watch_next =
       rst ? 3'd0 :
-      ~(~term_97 & ~(rst | trip | p4_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
+      ~(~term_101 & ~(rst | trip | p4_was_tripped | bms_fault | precharge_fault | contact_fault | bms_fault_after
           | precharge_fault_after | contact_fault_after) & (battery_state == battery_state_after)) ? 3'd0 :
       (tick & ~p4_watch_at_5) ? (p4_watch + 3'd1) :
       p4_watch;
   wire [2:0] p5_watch_next =
       rst ? 3'd0 :
-      ~(term_98 & ~term_99 & (transfer_state == transfer_state_after) & term_101) ? 3'd0 :
+      ~(term_102 & ~term_103 & (transfer_state == transfer_state_after) & term_105) ? 3'd0 :
       (tick & ~p5_watch_at_7) ? (p5_watch + 3'd1) :
       p5_watch;
   wire [2:0] p6_watch_next =
       rst ? 3'd0 :
-      ~(~term_104 & ~term_105 & (genset_state == genset_state_after) & term_106) ? 3'd0 :
+      ~(~term_108 & ~term_109 & (genset_state == genset_state_after) & term_110) ? 3'd0 :
       (tick & ~p6_watch_at_7) ? (p6_watch + 3'd1) :
       p6_watch;
   wire [2:0] p7_watch_next =
       rst ? 3'd0 :
-      ~(term_107 & ~(rst | trip | p7_was_tripped) & (service_state == service_state_after)) ? 3'd0 :
+      ~(term_111 & ~(rst | trip | p7_was_tripped) & (service_state == service_state_after)) ? 3'd0 :
       (tick & ~p7_watch_at_5) ? (p7_watch + 3'd1) :
       p7_watch;
   wire [2:0] p8_watch_next =
       rst ? 3'd0 :
-      ~(term_108 & ~(rst | trip | p8_was_tripped) & (loads_state == loads_state_after)) ? 3'd0 :
+      ~(term_112 & ~(rst | trip | p8_was_tripped) & (loads_state == loads_state_after)) ? 3'd0 :
       (tick & ~p8_watch_at_5) ? (p8_watch + 3'd1) :
       p8_watch;
   wire [1:0] p9_watch_next =
@@ -1748,23 +1843,23 @@ module backup_site_monitor (
       p15_watch;
   wire [3:0] p16_watch_next =
       rst ? 4'd0 :
-      ~(stale & ~(no_start | stalled) & ~term_109 & term_110) ? 4'd0 :
+      ~(stale & ~(no_start | stalled) & ~term_113 & term_114) ? 4'd0 :
       (tick & ~p16_watch_at_8) ? (p16_watch + 4'd1) :
       p16_watch;
   wire [3:0] p20_watch_next =
       rst ? 4'd0 :
-      ~(no_start & ~term_111 & term_112) ? 4'd0 :
+      ~(no_start & ~term_115 & term_116) ? 4'd0 :
       (tick & ~p20_watch_at_8) ? (p20_watch + 4'd1) :
       p20_watch;
   wire [5:0] p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2_next =
       rst ? 6'd0 :
-      term_113 ? 6'd0 :
+      term_117 ? 6'd0 :
       (tick & ~p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2_at_40)
           ? (p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2 + 6'd1) :
       p21_running_and_not_speed_600_rpm_held_for_2_s_timer_2;
   wire [3:0] p21_watch_next =
       rst ? 4'd0 :
-      ~(stalled & ~no_start & ~term_114 & term_115) ? 4'd0 :
+      ~(stalled & ~no_start & ~term_118 & term_119) ? 4'd0 :
       (tick & ~p21_watch_at_8) ? (p21_watch + 4'd1) :
       p21_watch;
   wire [3:0] p22_charged_within_last_500_ms_timer_next =
@@ -1953,7 +2048,7 @@ module backup_site_monitor (
       p46_tries_3_or_stalled_within_last_500_ms_timer;
   wire [5:0] p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2_next =
       rst ? 6'd0 :
-      term_113 ? 6'd0 :
+      term_117 ? 6'd0 :
       (tick & ~p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2_at_40)
           ? (p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2 + 6'd1) :
       p47_running_and_not_speed_600_rpm_held_for_2_s_timer_2;
@@ -2060,7 +2155,7 @@ module backup_site_monitor (
       p58_watch;
   wire [4:0] p59_watch_next =
       rst ? 5'd0 :
-      ~((genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_116) & sampled
+      ~((genset_state == genset_off) & ~speed_gt_1 & (manual_gt_0 | term_120) & sampled
           & ~(rst | trip | p59_was_tripped)) ? 5'd0 :
       (tick & ~p59_watch_at_20) ? (p59_watch + 5'd1) :
       p59_watch;
@@ -2154,44 +2249,94 @@ module backup_site_monitor (
       p74_watch;
   wire [8:0] p74_watch_2_next =
       rst ? 9'd0 :
-      ~((term_117 | p74_seen_soc_gt_130) & (sampled | term_117) & ~(rst | trip | p74_was_tripped)) ? 9'd0 :
-      (tick & ~p74_watch_2_at_440) ? (p74_watch_2 + 9'd1) :
+      ~(grid & ~stale & ~(rst | trip | p74_was_tripped)) ? 9'd0 :
+      (tick & ~p74_watch_2_at_460) ? (p74_watch_2 + 9'd1) :
       p74_watch_2;
   wire [1:0] p75_watch_next =
       rst ? 2'd0 :
-      (normal ^ normal_after) ? 2'd0 :
+      (comfort ^ comfort_after) ? 2'd0 :
       (tick & ~p75_watch_at_3) ? (p75_watch + 2'd1) :
       p75_watch;
-  wire [5:0] p75_watch_2_next =
-      rst ? 6'd0 :
-      ~(~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p75_was_tripped)) ? 6'd0 :
-      (tick & ~p75_watch_2_at_40) ? (p75_watch_2 + 6'd1) :
+  wire [8:0] p75_watch_2_next =
+      rst ? 9'd0 :
+      ~(gen & ~stale & ~(rst | trip | p75_was_tripped)) ? 9'd0 :
+      (tick & ~p75_watch_2_at_460) ? (p75_watch_2 + 9'd1) :
       p75_watch_2;
-  wire [3:0] p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_next =
-      rst ? 4'd0 :
-      term_93 ? 4'd0 :
-      (tick & ~p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_at_10)
-          ? (p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer + 4'd1) :
-      p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer;
-  wire [3:0] p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_next =
-      rst ? 4'd0 :
-      term_94 ? 4'd0 :
-      (tick & ~p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_at_10)
-          ? (p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer + 4'd1) :
-      p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer;
+  wire [1:0] p76_watch_next =
+      rst ? 2'd0 :
+      (comfort ^ comfort_after) ? 2'd0 :
+      (tick & ~p76_watch_at_3) ? (p76_watch + 2'd1) :
+      p76_watch;
+  wire [8:0] p76_watch_2_next =
+      rst ? 9'd0 :
+      ~(p76_seen_soc_gt_130 & sampled & ~(rst | trip | p76_was_tripped)) ? 9'd0 :
+      (tick & ~p76_watch_2_at_440) ? (p76_watch_2 + 9'd1) :
+      p76_watch_2;
+  wire [5:0] p77_gen_pin_held_for_2_s_timer_next =
+      rst ? 6'd0 :
+      ~gen ? 6'd0 :
+      (tick & ~p77_gen_pin_held_for_2_s_timer_at_40) ? (p77_gen_pin_held_for_2_s_timer + 6'd1) :
+      p77_gen_pin_held_for_2_s_timer;
   wire [1:0] p78_watch_next =
       rst ? 2'd0 :
       (normal ^ normal_after) ? 2'd0 :
       (tick & ~p78_watch_at_3) ? (p78_watch + 2'd1) :
       p78_watch;
-  wire [8:0] p78_watch_2_next =
-      rst ? 9'd0 :
-      ~((term_117 | p78_seen_soc_gt_48) & (sampled | term_117) & ~(rst | trip | p78_was_tripped)) ? 9'd0 :
-      (tick & ~p78_watch_2_at_440) ? (p78_watch_2 + 9'd1) :
+  wire [5:0] p78_watch_2_next =
+      rst ? 6'd0 :
+      ~(~(grid | gen) & ~soc_gt_2_times_last_soc_minus_1 & sampled & ~(rst | trip | p78_was_tripped)) ? 6'd0 :
+      (tick & ~p78_watch_2_at_40) ? (p78_watch_2 + 6'd1) :
       p78_watch_2;
+  wire [3:0] p79_not_supplied_and_soc_last_soc_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      term_95 ? 4'd0 :
+      (tick & ~p79_not_supplied_and_soc_last_soc_within_last_500_ms_timer_at_10)
+          ? (p79_not_supplied_and_soc_last_soc_within_last_500_ms_timer + 4'd1) :
+      p79_not_supplied_and_soc_last_soc_within_last_500_ms_timer;
+  wire [3:0] p80_supplied_or_soc_last_soc_5_within_last_500_ms_timer_next =
+      rst ? 4'd0 :
+      term_96 ? 4'd0 :
+      (tick & ~p80_supplied_or_soc_last_soc_5_within_last_500_ms_timer_at_10)
+          ? (p80_supplied_or_soc_last_soc_5_within_last_500_ms_timer + 4'd1) :
+      p80_supplied_or_soc_last_soc_5_within_last_500_ms_timer;
+  wire [1:0] p81_watch_next =
+      rst ? 2'd0 :
+      (normal ^ normal_after) ? 2'd0 :
+      (tick & ~p81_watch_at_3) ? (p81_watch + 2'd1) :
+      p81_watch;
+  wire [8:0] p81_watch_2_next =
+      rst ? 9'd0 :
+      ~(grid & ~stale & ~(rst | trip | p81_was_tripped)) ? 9'd0 :
+      (tick & ~p81_watch_2_at_460) ? (p81_watch_2 + 9'd1) :
+      p81_watch_2;
+  wire [1:0] p82_watch_next =
+      rst ? 2'd0 :
+      (normal ^ normal_after) ? 2'd0 :
+      (tick & ~p82_watch_at_3) ? (p82_watch + 2'd1) :
+      p82_watch;
+  wire [8:0] p82_watch_2_next =
+      rst ? 9'd0 :
+      ~(gen & ~stale & ~(rst | trip | p82_was_tripped)) ? 9'd0 :
+      (tick & ~p82_watch_2_at_460) ? (p82_watch_2 + 9'd1) :
+      p82_watch_2;
+  wire [1:0] p83_watch_next =
+      rst ? 2'd0 :
+      (normal ^ normal_after) ? 2'd0 :
+      (tick & ~p83_watch_at_3) ? (p83_watch + 2'd1) :
+      p83_watch;
+  wire [8:0] p83_watch_2_next =
+      rst ? 9'd0 :
+      ~(p83_seen_soc_gt_48 & sampled & ~(rst | trip | p83_was_tripped)) ? 9'd0 :
+      (tick & ~p83_watch_2_at_440) ? (p83_watch_2 + 9'd1) :
+      p83_watch_2;
+  wire [5:0] p84_gen_pin_held_for_2_s_timer_next =
+      rst ? 6'd0 :
+      ~gen ? 6'd0 :
+      (tick & ~p84_gen_pin_held_for_2_s_timer_at_40) ? (p84_gen_pin_held_for_2_s_timer + 6'd1) :
+      p84_gen_pin_held_for_2_s_timer;
 
   // These flip-flops share one vector, which Icarus runs far faster than one register each.
-  localparam [321:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+  localparam [337:0] flops_at_reset = {1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 2'd0, 1'b0, 1'b0, 18'd144000, 8'd200, 10'd599, 9'd299, 13'd5999, 13'd5999,
       26'd36000000, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
@@ -2204,8 +2349,9 @@ module backup_site_monitor (
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
       1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
-      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
-  reg [321:0] flops;
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0, 1'b0,
+      1'b0, 1'b0, 1'b0, 1'b0, 1'b0};
+  reg [337:0] flops;
   assign {sampled, low, critical, enabled_gt_0, aux_gt_0, is_10_times_v_link_gt_9_times_v_battery, v_battery_gt_60,
       current_gt_4, current_gt_minus_5, mains_gt_0, auto_gt_0, manual_gt_0, clock_day_gt_0, clock_minute_gt_1319,
       clock_minute_gt_1439, clock_minute_gt_419, clock_day_gt_6, clock_minute_gt_719, clock_minute_gt_739,
@@ -2255,11 +2401,14 @@ module backup_site_monitor (
       p70_serviced_rises_within_last_500_ms, p70_run_hours_reached, p70_run_hours_1_min_rises_armed,
       p70_run_hours_1_min_rises, p71_on_tick, p71_comfort_contact, p71_was_tripped, p72_was_tripped,
       p72_not_supplied_and_soc_shed_soc_within_last_500_ms, p73_supplied_or_soc_shed_soc_5_within_last_500_ms,
-      p74_on_tick, p74_comfort_contact, p74_seen_soc_gt_130, p74_was_tripped, p75_on_tick, p75_normal_contact,
-      p75_was_tripped, p76_was_tripped, p76_not_supplied_and_soc_last_soc_within_last_500_ms,
-      p77_supplied_or_soc_last_soc_5_within_last_500_ms, p78_on_tick, p78_normal_contact, p78_seen_soc_gt_48,
-      p78_was_tripped} = flops;
-  wire [321:0] flops_next = rst ? flops_at_reset : {sampled_next, low_next, critical_next, enabled_gt_0_next,
+      p74_on_tick, p74_comfort_contact, p74_was_tripped, p75_on_tick, p75_comfort_contact, p75_was_tripped,
+      p76_on_tick, p76_comfort_contact, p76_seen_soc_gt_130, p76_was_tripped, p77_was_tripped,
+      p77_gen_pin_held_for_2_s, p78_on_tick, p78_normal_contact, p78_was_tripped, p79_was_tripped,
+      p79_not_supplied_and_soc_last_soc_within_last_500_ms, p80_supplied_or_soc_last_soc_5_within_last_500_ms,
+      p81_on_tick, p81_normal_contact, p81_was_tripped, p82_on_tick, p82_normal_contact, p82_was_tripped,
+      p83_on_tick, p83_normal_contact, p83_seen_soc_gt_48, p83_was_tripped, p84_was_tripped,
+      p84_gen_pin_held_for_2_s} = flops;
+  wire [337:0] flops_next = rst ? flops_at_reset : {sampled_next, low_next, critical_next, enabled_gt_0_next,
       aux_gt_0_next, is_10_times_v_link_gt_9_times_v_battery_next, v_battery_gt_60_next, current_gt_4_next,
       current_gt_minus_5_next, mains_gt_0_next, auto_gt_0_next, manual_gt_0_next, clock_day_gt_0_next,
       clock_minute_gt_1319_next, clock_minute_gt_1439_next, clock_minute_gt_419_next, clock_day_gt_6_next,
@@ -2322,10 +2471,14 @@ module backup_site_monitor (
       p71_on_tick_next, p71_comfort_contact_next, p71_was_tripped_next, p72_was_tripped_next,
       p72_not_supplied_and_soc_shed_soc_within_last_500_ms_next,
       p73_supplied_or_soc_shed_soc_5_within_last_500_ms_next, p74_on_tick_next, p74_comfort_contact_next,
-      p74_seen_soc_gt_130_next, p74_was_tripped_next, p75_on_tick_next, p75_normal_contact_next,
-      p75_was_tripped_next, p76_was_tripped_next, p76_not_supplied_and_soc_last_soc_within_last_500_ms_next,
-      p77_supplied_or_soc_last_soc_5_within_last_500_ms_next, p78_on_tick_next, p78_normal_contact_next,
-      p78_seen_soc_gt_48_next, p78_was_tripped_next};
+      p74_was_tripped_next, p75_on_tick_next, p75_comfort_contact_next, p75_was_tripped_next, p76_on_tick_next,
+      p76_comfort_contact_next, p76_seen_soc_gt_130_next, p76_was_tripped_next, p77_was_tripped_next,
+      p77_gen_pin_held_for_2_s_next, p78_on_tick_next, p78_normal_contact_next, p78_was_tripped_next,
+      p79_was_tripped_next, p79_not_supplied_and_soc_last_soc_within_last_500_ms_next,
+      p80_supplied_or_soc_last_soc_5_within_last_500_ms_next, p81_on_tick_next, p81_normal_contact_next,
+      p81_was_tripped_next, p82_on_tick_next, p82_normal_contact_next, p82_was_tripped_next, p83_on_tick_next,
+      p83_normal_contact_next, p83_seen_soc_gt_48_next, p83_was_tripped_next, p84_was_tripped_next,
+      p84_gen_pin_held_for_2_s_next};
 
   initial flops = flops_at_reset;
   initial good_mains_held_for_reconnect_timer = 16'd0;
@@ -2425,11 +2578,21 @@ module backup_site_monitor (
   initial p74_watch = 2'd0;
   initial p74_watch_2 = 9'd0;
   initial p75_watch = 2'd0;
-  initial p75_watch_2 = 6'd0;
-  initial p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer = 4'd0;
-  initial p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer = 4'd0;
+  initial p75_watch_2 = 9'd0;
+  initial p76_watch = 2'd0;
+  initial p76_watch_2 = 9'd0;
+  initial p77_gen_pin_held_for_2_s_timer = 6'd0;
   initial p78_watch = 2'd0;
-  initial p78_watch_2 = 9'd0;
+  initial p78_watch_2 = 6'd0;
+  initial p79_not_supplied_and_soc_last_soc_within_last_500_ms_timer = 4'd0;
+  initial p80_supplied_or_soc_last_soc_5_within_last_500_ms_timer = 4'd0;
+  initial p81_watch = 2'd0;
+  initial p81_watch_2 = 9'd0;
+  initial p82_watch = 2'd0;
+  initial p82_watch_2 = 9'd0;
+  initial p83_watch = 2'd0;
+  initial p83_watch_2 = 9'd0;
+  initial p84_gen_pin_held_for_2_s_timer = 6'd0;
   always @(posedge clk) begin
     flops <= flops_next;
     good_mains_held_for_reconnect_timer <= good_mains_held_for_reconnect_timer_next;
@@ -2530,10 +2693,20 @@ module backup_site_monitor (
     p74_watch_2 <= p74_watch_2_next;
     p75_watch <= p75_watch_next;
     p75_watch_2 <= p75_watch_2_next;
-    p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer <= p76_not_supplied_and_soc_last_soc_within_last_500_ms_timer_next;
-    p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer <= p77_supplied_or_soc_last_soc_5_within_last_500_ms_timer_next;
+    p76_watch <= p76_watch_next;
+    p76_watch_2 <= p76_watch_2_next;
+    p77_gen_pin_held_for_2_s_timer <= p77_gen_pin_held_for_2_s_timer_next;
     p78_watch <= p78_watch_next;
     p78_watch_2 <= p78_watch_2_next;
+    p79_not_supplied_and_soc_last_soc_within_last_500_ms_timer <= p79_not_supplied_and_soc_last_soc_within_last_500_ms_timer_next;
+    p80_supplied_or_soc_last_soc_5_within_last_500_ms_timer <= p80_supplied_or_soc_last_soc_5_within_last_500_ms_timer_next;
+    p81_watch <= p81_watch_next;
+    p81_watch_2 <= p81_watch_2_next;
+    p82_watch <= p82_watch_next;
+    p82_watch_2 <= p82_watch_2_next;
+    p83_watch <= p83_watch_next;
+    p83_watch_2 <= p83_watch_2_next;
+    p84_gen_pin_held_for_2_s_timer <= p84_gen_pin_held_for_2_s_timer_next;
   end
 
   always @(posedge clk) if (started) begin
@@ -2782,23 +2955,43 @@ module backup_site_monitor (
     // last 500 ms, in every order of moving contacts
     p73_comfort_does_not_hunt: assert (!p73_bad);
     p73_comfort_does_not_hunt_occurs: cover (p73_trigger);
-    // p74, 'comfort returns': once (supplied and not stale) or (soc > 65 %) has lasted 22 s: comfort
-    p74_comfort_returns: assert (!p74_bad);
-    p74_comfort_returns_occurs: cover (p74_trigger);
-    // p75, 'normal is shed': once not (grid.pin or gen.pin) and (soc < last_soc) has lasted 2 s: not normal
-    p75_normal_is_shed: assert (!p75_bad);
-    p75_normal_is_shed_occurs: cover (p75_trigger);
-    // p76, 'normal is shed only on a low battery': normal is told to open only while (not supplied and (soc <
+    // p74, 'comfort returns on the grid': once grid.pin and not stale has lasted 23 s: comfort
+    p74_comfort_returns_on_the_grid: assert (!p74_bad);
+    p74_comfort_returns_on_the_grid_occurs: cover (p74_trigger);
+    // p75, 'comfort returns on the engine': once gen.pin and not stale has lasted 23 s: comfort
+    p75_comfort_returns_on_the_engine: assert (!p75_bad);
+    p75_comfort_returns_on_the_engine_occurs: cover (p75_trigger);
+    // p76, 'comfort returns on the battery': once soc > 65 % has lasted 22 s: comfort
+    p76_comfort_returns_on_the_battery: assert (!p76_bad);
+    p76_comfort_returns_on_the_battery_occurs: cover (p76_trigger);
+    // p77, 'comfort stays on the engine': comfort is told to open only while not (gen.pin held for 2 s), in every
+    // order of moving contacts, or by a reset or trip
+    p77_comfort_stays_on_the_engine: assert (!p77_bad);
+    p77_comfort_stays_on_the_engine_occurs: cover (p77_trigger);
+    // p78, 'normal is shed': once not (grid.pin or gen.pin) and (soc < last_soc) has lasted 2 s: not normal
+    p78_normal_is_shed: assert (!p78_bad);
+    p78_normal_is_shed_occurs: cover (p78_trigger);
+    // p79, 'normal is shed only on a low battery': normal is told to open only while (not supplied and (soc <
     // last_soc)) within last 500 ms, in every order of moving contacts, or by a reset or trip
-    p76_normal_is_shed_only_on_a_low_battery: assert (!p76_bad);
-    p76_normal_is_shed_only_on_a_low_battery_occurs: cover (p76_trigger);
-    // p77, 'normal does not hunt': normal is told to close only while (supplied or (soc >= last_soc + 5 %)) within
+    p79_normal_is_shed_only_on_a_low_battery: assert (!p79_bad);
+    p79_normal_is_shed_only_on_a_low_battery_occurs: cover (p79_trigger);
+    // p80, 'normal does not hunt': normal is told to close only while (supplied or (soc >= last_soc + 5 %)) within
     // last 500 ms, in every order of moving contacts
-    p77_normal_does_not_hunt: assert (!p77_bad);
-    p77_normal_does_not_hunt_occurs: cover (p77_trigger);
-    // p78, 'normal returns': once (supplied and not stale) or (soc > 24 %) has lasted 22 s: normal
-    p78_normal_returns: assert (!p78_bad);
-    p78_normal_returns_occurs: cover (p78_trigger);
+    p80_normal_does_not_hunt: assert (!p80_bad);
+    p80_normal_does_not_hunt_occurs: cover (p80_trigger);
+    // p81, 'normal returns on the grid': once grid.pin and not stale has lasted 23 s: normal
+    p81_normal_returns_on_the_grid: assert (!p81_bad);
+    p81_normal_returns_on_the_grid_occurs: cover (p81_trigger);
+    // p82, 'normal returns on the engine': once gen.pin and not stale has lasted 23 s: normal
+    p82_normal_returns_on_the_engine: assert (!p82_bad);
+    p82_normal_returns_on_the_engine_occurs: cover (p82_trigger);
+    // p83, 'normal returns on the battery': once soc > 24 % has lasted 22 s: normal
+    p83_normal_returns_on_the_battery: assert (!p83_bad);
+    p83_normal_returns_on_the_battery_occurs: cover (p83_trigger);
+    // p84, 'normal stays on the engine': normal is told to open only while not (gen.pin held for 2 s), in every
+    // order of moving contacts, or by a reset or trip
+    p84_normal_stays_on_the_engine: assert (!p84_bad);
+    p84_normal_stays_on_the_engine_occurs: cover (p84_trigger);
   end
 endmodule
 
@@ -3447,16 +3640,24 @@ module backup_site_properties (
   (* anyseq *) bit _any_p73_gen_moved;
   (* anyseq *) bit _any_p73_gen_told;
   (* anyseq *) bit _any_p74_comfort_follows;
-  (* anyseq *) bit _any_p75_normal_follows;
-  (* anyseq *) bit _any_p76_grid_moved;
-  (* anyseq *) bit _any_p76_grid_told;
-  (* anyseq *) bit _any_p76_gen_moved;
-  (* anyseq *) bit _any_p76_gen_told;
-  (* anyseq *) bit _any_p77_grid_moved;
-  (* anyseq *) bit _any_p77_grid_told;
+  (* anyseq *) bit _any_p75_comfort_follows;
+  (* anyseq *) bit _any_p76_comfort_follows;
   (* anyseq *) bit _any_p77_gen_moved;
   (* anyseq *) bit _any_p77_gen_told;
   (* anyseq *) bit _any_p78_normal_follows;
+  (* anyseq *) bit _any_p79_grid_moved;
+  (* anyseq *) bit _any_p79_grid_told;
+  (* anyseq *) bit _any_p79_gen_moved;
+  (* anyseq *) bit _any_p79_gen_told;
+  (* anyseq *) bit _any_p80_grid_moved;
+  (* anyseq *) bit _any_p80_grid_told;
+  (* anyseq *) bit _any_p80_gen_moved;
+  (* anyseq *) bit _any_p80_gen_told;
+  (* anyseq *) bit _any_p81_normal_follows;
+  (* anyseq *) bit _any_p82_normal_follows;
+  (* anyseq *) bit _any_p83_normal_follows;
+  (* anyseq *) bit _any_p84_gen_moved;
+  (* anyseq *) bit _any_p84_gen_told;
   backup_site_monitor _monitor (
     .clk(clk),
     .rst(_past_rst),
@@ -3607,16 +3808,24 @@ module backup_site_properties (
     .p73_gen_moved(_any_p73_gen_moved),
     .p73_gen_told(_any_p73_gen_told),
     .p74_comfort_follows(_any_p74_comfort_follows),
-    .p75_normal_follows(_any_p75_normal_follows),
-    .p76_grid_moved(_any_p76_grid_moved),
-    .p76_grid_told(_any_p76_grid_told),
-    .p76_gen_moved(_any_p76_gen_moved),
-    .p76_gen_told(_any_p76_gen_told),
-    .p77_grid_moved(_any_p77_grid_moved),
-    .p77_grid_told(_any_p77_grid_told),
+    .p75_comfort_follows(_any_p75_comfort_follows),
+    .p76_comfort_follows(_any_p76_comfort_follows),
     .p77_gen_moved(_any_p77_gen_moved),
     .p77_gen_told(_any_p77_gen_told),
     .p78_normal_follows(_any_p78_normal_follows),
+    .p79_grid_moved(_any_p79_grid_moved),
+    .p79_grid_told(_any_p79_grid_told),
+    .p79_gen_moved(_any_p79_gen_moved),
+    .p79_gen_told(_any_p79_gen_told),
+    .p80_grid_moved(_any_p80_grid_moved),
+    .p80_grid_told(_any_p80_grid_told),
+    .p80_gen_moved(_any_p80_gen_moved),
+    .p80_gen_told(_any_p80_gen_told),
+    .p81_normal_follows(_any_p81_normal_follows),
+    .p82_normal_follows(_any_p82_normal_follows),
+    .p83_normal_follows(_any_p83_normal_follows),
+    .p84_gen_moved(_any_p84_gen_moved),
+    .p84_gen_told(_any_p84_gen_told),
     .started(_started)
   );
 endmodule

@@ -176,7 +176,10 @@ for tier, level in (comfort, shed_soc), (normal, last_soc):
     ems.invariant(f"{tier} is shed", ~tier, when=~powered & (soc < level), after=2 * s)
     ems.opens_only_if(f"{tier} is shed only on a low battery", tier, lately(~supplied & (soc < level)))
     ems.closes_only_if(f"{tier} does not hunt", tier, lately(supplied | (soc >= level + 5 * percent)))
-    ems.invariant(f"{tier} returns", tier, when=(supplied & ~ems.stale) | (soc > level.max + 5 * percent), after=22 * s)
+    ems.invariant(f"{tier} returns on the grid", tier, when=grid.pin & ~ems.stale, after=23 * s)
+    ems.invariant(f"{tier} returns on the engine", tier, when=gen.pin & ~ems.stale, after=23 * s)
+    ems.invariant(f"{tier} returns on the battery", tier, when=soc > level.max + 5 * percent, after=22 * s)
+    ems.opens_only_if(f"{tier} stays on the engine", tier, ~gen.pin.held_for(2 * s))
 
 ems.accept_mutants("*urgent", because="it moves a change of state by at most one changeover, which each claim allows")
 ems.accept_mutants("* one step less often", because="the threshold moves by one step of a sensor, to the cautious side")
