@@ -5,6 +5,7 @@ from __future__ import annotations
 import random
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..base.deadline import Deadline, GaveUp
 from ..machine import RUNNING, Machine, Node, Outputs, Step, Stepper, System, Timer, Trace, Values, ir
@@ -16,8 +17,15 @@ from .question import ask
 _TRIES = 200
 
 
-def difference(original: Machine, changed: Machine, deadline: Deadline) -> str | None:
-    """An account of a run in which the outputs differ, or None if it is proved that there is none.
+class Difference(NamedTuple):
+    """A run that ends as the outputs part, and the same in words."""
+
+    trace: Trace
+    account: str
+
+
+def difference(original: Machine, changed: Machine, deadline: Deadline) -> Difference | None:
+    """A run in which the outputs differ, or None if it is proved that there is none.
 
     Until a register of the same name takes different values, the two share one state. So it is enough to ask whether
     that can happen in the original; if it can, the run that shows it is continued until the ports differ.
@@ -72,7 +80,7 @@ def _side_by_side(machine: Machine, mutant: Machine) -> tuple[System, Node]:
     ), differs
 
 
-def _first_difference(steppers: tuple[Stepper, Stepper], trace: Trace) -> str | None:
+def _first_difference(steppers: tuple[Stepper, Stepper], trace: Trace) -> Difference | None:
     spec, values, cycle = steppers[0].machine.spec, [stepper.initial for stepper in steppers], 0
     for step in trace:
         for taken, outputs in _in_step(steppers, values, step):
@@ -81,7 +89,7 @@ def _first_difference(steppers: tuple[Stepper, Stepper], trace: Trace) -> str | 
                 inputs = ", ".join(f"{port.name} {port.text(step.codes[port.name])}" for port in spec.inputs)
                 was, now = (f"{', '.join(steppers[0].state_names(out))} {out.word}" for out in outputs)
                 change = f"{now} in place of {was}" if now != was else "the other outputs differ"
-                return f"after {spec.time_text(cycle)}, with {inputs}: {change}"
+                return Difference(cut(trace, 0, cycle), f"after {spec.time_text(cycle)}, with {inputs}: {change}")
     return None
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import zip_longest
@@ -14,6 +14,7 @@ from ..base.progress import Advance, task
 from ..base.worker import in_subprocess
 from ..machine import Machine, System, ir, lower
 from ..machine.observers import Observer, observers
+from ..machine.stepper import SystemStepper
 from ..spec import Spec
 from .check import check
 from .difference import difference
@@ -21,6 +22,7 @@ from .engine import Engine, Hints
 from .graph import check_graph
 from .mutants import Change, changes
 from .question import ask
+from .replay import until_bad
 from .results import Scope
 from .structure import check_changeovers
 
@@ -122,8 +124,10 @@ class _Judge:
         if shown is None:
             return Mutant(change.what, change.source, "same")
         if undecided:
-            return Mutant(change.what, change.source, "unknown", f"'{undecided}' stayed unknown; {shown}", reason)
-        return Mutant(change.what, change.source, "survived", shown, reason)
+            return Mutant(
+                change.what, change.source, "unknown", f"'{undecided}' stayed unknown; {shown.account}", reason
+            )
+        return Mutant(change.what, change.source, "survived", shown.account, reason)
 
     def _catch(self, machine: Machine) -> tuple[str | None, str | None]:
         """The first property that fails, or else one that stayed unknown."""
@@ -147,7 +151,23 @@ class _Judge:
                         return result.name, None
                     if result.verdict == "unknown":
                         undecided[observer] = result.name
+            if limit_s == _FIRST_TRY_S and (broken := self._broken_by_difference(machine, [*filter(None, undecided)])):
+                return broken, None
         return None, next(iter(undecided.values()), None)
+
+    def _broken_by_difference(self, machine: Machine, watching: list[Observer]) -> str | None:
+        """The run that tells a mutant from the original, with its last inputs held, often breaks a property for which
+        the search finds no counterexample."""
+        share = self._deadline.share(1, _EACH_PROPERTY_S)
+        with suppress(GaveUp):
+            if watching and (shown := difference(self._original, machine, share)):
+                for observer in watching:
+                    held = shown.trace[-1]._replace(
+                        cycles=4 * max((t.limit for t in observer.system.timers), default=1)
+                    )
+                    if until_bad(SystemStepper(observer.system), (*shown.trace, held), share):
+                        return observer.name
+        return None
 
 
 def _seen(engine: Engine, observer: Observer, scope: Scope) -> System:

@@ -1,5 +1,6 @@
 from emsgen import Controller
-from emsgen.prove import mutate
+from emsgen.prove import mutate, mutation
+from emsgen.prove.check import blank
 from emsgen.spec import spec_of
 from emsgen.units import V
 
@@ -45,3 +46,13 @@ def test_a_property_or_a_reason_settles_them():
 
 def test_a_time_limit_leaves_mutants_unknown():
     assert mutate(spec_of(thermostat()[0]), time_limit_s=0).verdict == "unknown"
+
+
+def test_where_the_search_gives_up_the_differing_run_catches_only_what_breaks_a_property(monkeypatch):
+    spec = spec_of(thermostat()[0])
+    searched = mutate(spec)
+    monkeypatch.setattr(mutation, "check", lambda engine, observer, *_, **__: blank(observer))
+    replayed = mutate(spec)
+    assert "condition low: 'v < 10 V' holds one step less often" in by_status(replayed, "caught")
+    assert by_status(replayed, "caught") <= by_status(searched, "caught")
+    assert by_status(replayed, "unknown") >= by_status(searched, "survived")
