@@ -11,7 +11,8 @@ from measure import call, command, table
 from emsgen.chip import prove_chip
 from emsgen.controllers import shipped
 from emsgen.equiv import prove_netlist
-from emsgen.fpga import build
+from emsgen.fpga import build, load_board
+from emsgen.fpga.layout import fitted
 from emsgen.machine import lower
 
 CONTROLLER = "pv_wind_battery"
@@ -37,7 +38,7 @@ def main(scratch):
     blinker = command(sys.executable, "-c", BLINKER)  # it also warms the iCE40 tools
     rows, results = [], {}
     for name, board in BUILDS:
-        machine, out = lower(shipped(name)), scratch / board
+        machine, out = fitted(lower(shipped(name)), load_board(board)), scratch / board
         seconds, result = call(partial(build, machine, board, out, check_netlist=partial(prove_netlist, machine)), 1)
         results[board], routed = result, out / f"{name}.routed.json"
         image = routed.read_text() if routed.exists() else result.bitstream.read_bytes()

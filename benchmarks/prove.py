@@ -98,7 +98,7 @@ def machines(folder):
     cases = [("backup_site", "backup_site")]
     cases += [(f"{n} machines", variant(folder, "family", n, function="many_machines")) for n in (3, 12)]
     cases += [("12 machines, waits of a week", variant(folder, "family", "12, 7 * days", function="many_machines"))]
-    cases += [("8 delays in a row", variant(folder, "family", 8, function="many_delays"))]
+    cases += [(f"{2 * n} delays on one switch", variant(folder, "family", n, function="many_delays")) for n in (4, 8)]
     rows = [[label, *proved(target, repeat=3)[0]] for label, target in cases]
     table("Several machines, counters and settings", ["spec", "verdict", "properties", "s", "MB"], rows)
 
