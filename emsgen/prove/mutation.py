@@ -136,24 +136,31 @@ class _Judge:
         watching, rank = _watching(machine), {name: place for place, name in enumerate(self._catchers)}
         watching.sort(key=lambda o: (bool(o.stated), o.kind == "no_chatter", rank.get(o.name, len(rank))))
         engine = Engine(machine, [observer.system for observer in watching], certify=False)
-        undecided: dict[Observer | None, str] = dict.fromkeys([*watching, None], "")
-        for limit_s in (_FIRST_TRY_S, _EACH_PROPERTY_S):  # a hard property must not hold up one that fails at once
-            todo, undecided = undecided, {}
-            for observer in todo:
-                share = self._deadline.share(1, limit_s)
-                scope, seen = self._proofs.get(observer.name, (None, None)) if observer else (None, None)
-                if observer and scope and _seen(engine, observer, scope) == seen:
-                    continue  # its proof looked at nothing that has changed
-                for result in (
-                    [check(engine, observer, share, False, start=scope)] if observer else check_graph(engine, share)[0]
-                ):
-                    if result.verdict in ("violated", "vacuous") or (result.counts_on and scope):
-                        return result.name, None
-                    if result.verdict == "unknown":
-                        undecided[observer] = result.name
-            if limit_s == _FIRST_TRY_S and (broken := self._broken_by_difference(machine, [*filter(None, undecided)])):
-                return broken, None
-        return None, next(iter(undecided.values()), None)
+        # A hard property must not hold up one that fails at once.
+        caught, undecided = self._search(engine, [*watching, None], _FIRST_TRY_S)
+        if caught := caught or self._broken_by_difference(machine, [*filter(None, undecided)]):
+            return caught, None
+        caught, undecided = self._search(engine, [*undecided], _EACH_PROPERTY_S)
+        return caught, next(iter(undecided.values()), None)
+
+    def _search(
+        self, engine: Engine, todo: list[Observer | None], limit_s: float
+    ) -> tuple[str | None, dict[Observer | None, str]]:
+        """The first property that fails, or else all that stayed unknown. None in `todo` is the state graph."""
+        undecided = {}
+        for observer in todo:
+            share = self._deadline.share(1, limit_s)
+            scope, seen = self._proofs.get(observer.name, (None, None)) if observer else (None, None)
+            if observer and scope and _seen(engine, observer, scope) == seen:
+                continue  # its proof looked at nothing that has changed
+            for result in (
+                [check(engine, observer, share, False, start=scope)] if observer else check_graph(engine, share)[0]
+            ):
+                if result.verdict in ("violated", "vacuous") or (result.counts_on and scope):
+                    return result.name, {}
+                if result.verdict == "unknown":
+                    undecided[observer] = result.name
+        return None, undecided
 
     def _broken_by_difference(self, machine: Machine, watching: list[Observer]) -> str | None:
         """The run that tells a mutant from the original, with its last inputs held, often breaks a property for which
